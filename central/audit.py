@@ -84,9 +84,9 @@ def audit(problem: Problem, plan: Plan, *, floor: float = 0.0) -> Audit:
         sensors=sensors,
         relays=relays,
         links=links,
-        l0_objective=problem.alpha_sensors * sensors * (problem.kind != "links")
+        l0_objective=(0.0 if problem.kind == "links" else problem.alpha_sensors * sensors)
         + problem.alpha_links * links
-        + problem.alpha_relays * (sensors + relays) * (problem.kind == "ssrls"),
+        + (problem.alpha_relays * (sensors + relays) if problem.kind == "ssrls" else 0.0),
         rate_percent=100 * float(plan.rates.sum()) / net.size,
         link_probability_percent=100 * float(plan.link_probabilities.sum()) / net.size,
         sensor_percent=100 * sensors / net.size,

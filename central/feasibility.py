@@ -79,7 +79,7 @@ def lowest_gamma(problem: Problem) -> float:
 
 def _more_capacity(problem: Problem) -> str:
     """Algorithm 1 caps each link at its ends' rates, which Algorithm 2 does not."""
-    relays = ", or allow relays with --problem ssrls" * (problem.kind == "ssls")
+    relays = ", or allow relays with --problem ssrls" if problem.kind == "ssls" else ""
     return f"Add links or an access point, or lower the maximum rate{relays}."
 
 

@@ -153,9 +153,9 @@ class Problem:
         net = self.network
         charge = np.where(self.alive, net.batteries, 1.0)
         return Weights(
-            rates=self.alpha_sensors * (self.kind != "links") / charge,
+            rates=(0.0 if self.kind == "links" else self.alpha_sensors) / charge,
             links=np.full(len(net.senders), float(self.alpha_links)),
-            nodes=np.full(net.size, float(self.alpha_relays) * (self.kind == "ssrls")),
+            nodes=np.full(net.size, float(self.alpha_relays) if self.kind == "ssrls" else 0.0),
         )
 
     def awake(self, plan: Plan) -> Vector:

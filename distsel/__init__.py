@@ -14,8 +14,8 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from distsel.api import compare, run, solve_central
     from distsel.errors import InputError
-    from distsel.methods.sensor import Knowledge, Mail, Neighbour, Send, Sensor
-    from distsel.result import Result
+    from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
+    from distsel.runs.result import Result
     from distsel.scenarios.arrays import from_arrays, from_graph, random_scenario
     from distsel.scenarios.scenario import Scenario
 
@@ -39,7 +39,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for home in ("errors", "methods.sensor", "scenarios.arrays", "api"):
+        for home in ("errors", "methods.custom", "scenarios.arrays", "api"):
             if hasattr(module := importlib.import_module(f"distsel.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'distsel' has no attribute {name!r}")

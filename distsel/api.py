@@ -7,11 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from distsel import solving
 from distsel.errors import InputError
 from distsel.options import CentralOptions, RunOptions, overlay, validate_keywords
-from distsel.result import Result
-from distsel.scenarios.paper import Options, adjust
+from distsel.runs import solving
+from distsel.runs.posing import Options, adjust
+from distsel.runs.result import Result
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

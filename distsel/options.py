@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from distsel import limits
 from distsel.errors import InputError
+from distsel.text import flag
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -113,10 +114,6 @@ class RunOptions(RadioOptions, MethodOptions, CentralOptions):
 
 
 Model = TypeVar("Model", bound=BaseModel)
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def suggest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:

@@ -18,7 +18,8 @@ import central.solver
 from central.plain import PlainSolver
 from central.reweighting import reweight
 from distsel.options import CentralOptions
-from distsel.scenarios.paper import draw, pose
+from distsel.runs.posing import pose
+from distsel.scenarios.paper import draw
 
 FIRST_SEED = 10_000
 

@@ -17,7 +17,7 @@ from statistics import median
 from typing import Any
 
 import distsel
-from distsel.methods.contract import SAVINGS
+from distsel.node.contract import SAVINGS
 
 CASES = sorted(path for path in (Path(__file__).parents[1] / "tests/cases").glob("*-[0-9]*.json"))
 KINDS: dict[str, dict[str, Any]] = {

@@ -25,7 +25,7 @@ from typing import Any
 import distsel
 from central.plain import PlainSolver
 from distsel.options import CentralOptions
-from distsel.scenarios.paper import pose
+from distsel.runs.posing import pose
 
 HERE = Path(__file__).parent
 MPIRUN = Path(sys.executable).with_name("mpirun")
@@ -100,8 +100,8 @@ def solve() -> None:
 def startup() -> None:
     """Start-up is all that a sensor's rank loads. Memory is the peak of rank 1 in a real run."""
     ours = (
-        "import distsel.cli.start, distsel.engines.mpi, distsel.methods.protocol, "
-        "distsel.methods.proximal"
+        "import distsel.cli.start, distsel.engines.mpi, distsel.methods.consensus.life, "
+        "distsel.methods.consensus.proximal.solver"
     )
     bare = "import numpy; from mpi4py import MPI"
     times = [seconds(lambda c=code: mpirun(1, "-c", c), 15) for code in (ours, bare)]  # type: ignore[misc]

@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -13,3 +14,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def call(capsys, tmp_path, monkeypatch):
+    """The command line, in this process and in a scratch folder."""
+    from distsel.cli.commands import execute
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        code = execute(list(map(str, arguments)), None)
+        return code, *capsys.readouterr()
+
+    return call

@@ -9,12 +9,12 @@ import pytest
 
 import distsel
 from distsel.engines.host import Host
-from distsel.engines.job import make_job
 from distsel.engines.layout import Layout
-from distsel.methods.contract import Post
+from distsel.node.contract import Post
 from distsel.options import RunOptions
 from distsel.radio.topology import build_topology
-from distsel.scenarios.paper import pose
+from distsel.runs.job import make_job
+from distsel.runs.posing import pose
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
@@ -78,7 +78,7 @@ def cli(*arguments, ranks=None, cwd=None, env=None):
     )
 
 
-def eavesdrop(scenario, laps, **options):
+def eavesdrop(scenario, laps, each_round=lambda host: None, **options):
     """Run in one process. Returns the host, its block, each round's posts, and the totals."""
     options = RunOptions(**options)
     job = make_job(scenario, options)
@@ -86,6 +86,7 @@ def eavesdrop(scenario, laps, **options):
     host, heard, totals = Host(job, share), [], np.zeros(4)
 
     def exchange(posts):
+        each_round(host)
         heard.append(
             [post._replace(edges=post.edges.copy(), records=post.records.copy()) for post in posts]
         )

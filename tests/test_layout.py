@@ -11,7 +11,7 @@ from helpers import ROOT
 
 def imports(folder):
     found = set()
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in [*(ROOT / folder).rglob("*.py"), *ROOT.glob(f"{folder}.py")]:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 found |= {alias.name for alias in node.names}
@@ -33,6 +33,35 @@ def test_central_shares_no_code_with_what_it_judges():
     assert not {name for name in imports("central") if name.startswith("distsel")}
 
 
+LAYERS = [
+    "errors",
+    "limits",
+    "text",
+    "node",
+    "kernel",
+    "radio",
+    "methods",
+    "engines",
+    "files",
+    "options",
+    "scenarios",
+    "readers",
+    "report",
+    "runs",
+    "api",
+    "studies",
+    "cli",
+]
+
+
+def test_imports_run_one_way():
+    parts = {path.stem for path in (ROOT / "distsel").iterdir() if path.suffix in ("", ".py")}
+    assert {part for part in parts if not part.startswith("_")} == set(LAYERS)
+    for level, layer in enumerate(LAYERS):
+        used = {name.split(".")[1] for name in imports(f"distsel/{layer}") if "distsel." in name}
+        assert used <= set(LAYERS[: level + 1]), layer
+
+
 def test_methods_import_no_mpi_files_clock_engine_or_central():
     allowed = (
         "__future__",
@@ -46,7 +75,7 @@ def test_methods_import_no_mpi_files_clock_engine_or_central():
         "typing",
         "numpy",
     )
-    ours = ("distsel.methods", "distsel.kernel", "distsel.errors")
+    ours = tuple(f"distsel.{part}" for part in ("methods", "node", "kernel", "errors", "text"))
     assert not {name for name in imports("distsel/methods") if not name.startswith(allowed + ours)}
 
 
@@ -56,7 +85,7 @@ def test_methods_import_no_mpi_files_clock_engine_or_central():
         ("central", "cvxpy scipy clarabel"),
         (
             "distsel.cli.start, distsel.engines.host, "
-            "distsel.methods.proximal, distsel.methods.protocol",
+            "distsel.methods.consensus.proximal.solver, distsel.methods.consensus.life",
             "central cvxpy scipy networkx matplotlib pydantic",
         ),
     ],

@@ -21,6 +21,7 @@ def test_a_stored_result_opens_whole_draws_and_runs_again():
 
 
 def test_a_stored_study_resumes_without_running_anything(tmp_path, capsys):
+    """So neither a new option nor a new field of a scenario may enter a run's key."""
     folder = shutil.copytree(STORED / "study-1", tmp_path / "study")
     assert execute(["study", str(STORED / "study-1.toml"), "--out", str(folder)], None) == 0
     assert "4 runs, 4 saved" in capsys.readouterr().err

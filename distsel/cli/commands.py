@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING, Any
 from central import SolverFailure
 from distsel.cli import launcher
 from distsel.cli.parser import parse
-from distsel.engines.job import make_job
 from distsel.errors import InputError
 from distsel.files import claim
 from distsel.options import CentralOptions, NetworkOptions, RunOptions, overlay, validate
+from distsel.readers.assembly import TableOptions, from_tables
 from distsel.report.terminal import Progress, say
-from distsel.result import FILES, Result
-from distsel.scenarios.paper import prepare
+from distsel.runs.job import make_job
+from distsel.runs.posing import prepare
+from distsel.runs.result import FILES, Result
+from distsel.runs.solving import run_sensors, solve_central
 from distsel.scenarios.scenario import Scenario
-from distsel.scenarios.tables import TableOptions, from_tables
-from distsel.solving import run_sensors, solve_central
 
 if TYPE_CHECKING:
     from distsel.engines.mpi import MpiEngine

@@ -83,8 +83,9 @@ def relaunch(ranks: int, arguments: Sequence[str]) -> None:
             continue
         is_open_mpi = b"Open MPI" in version or b"OpenRTE" in version
         if version and is_open_mpi == (family == "Open MPI"):
-            flags = ["--oversubscribe", "--bind-to", "none"] * is_open_mpi
-            flags += ["--allow-run-as-root"] * (is_open_mpi and os.geteuid() == 0)
+            flags = ["--oversubscribe", "--bind-to", "none"] if is_open_mpi else []
+            if is_open_mpi and os.geteuid() == 0:
+                flags.append("--allow-run-as-root")
             program = [sys.executable, "-m", "distsel", *arguments]
             os.execv(path, [path, *flags, "-n", str(ranks), *program])
     raise InputError(

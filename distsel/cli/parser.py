@@ -17,10 +17,10 @@ from distsel.options import (
     ProblemOptions,
     RadioOptions,
     RunOptions,
-    flag,
     suggest,
 )
-from distsel.scenarios.tables import TableOptions
+from distsel.readers.assembly import TableOptions
+from distsel.text import flag
 
 COMMANDS = {
     "run": "let the sensors solve the problem, and compare with the central solver (the default)",

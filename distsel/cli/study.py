@@ -12,13 +12,14 @@ from distsel.files import claim
 from distsel.options import suggest
 from distsel.report.study import study_figure, study_table
 from distsel.report.style import FORMATS, save
-from distsel.report.terminal import counted, say
-from distsel.result import Result
+from distsel.report.terminal import say
+from distsel.runs.result import Result
 from distsel.studies.design import Drawing, Study, read_study
 from distsel.studies.measures import MEASURES
 from distsel.studies.runner import complete, cores, local_pool
 from distsel.studies.store import Store
 from distsel.studies.tables import write_tables
+from distsel.text import counted
 
 if TYPE_CHECKING:
     from distsel.engines.mpi import MpiEngine
@@ -88,7 +89,7 @@ def plot(given: dict[str, Any]) -> int:
     try:
         figures = {"comparison": compare(traced)} if traced else {}
         for place, result in enumerate(results.values(), 1):
-            tag = f"-{place}" * (len(results) > 1)
+            tag = f"-{place}" if len(results) > 1 else ""
             figures |= {name + tag: figure for name, figure in result.figures().items()}
     except InputError:
         raise

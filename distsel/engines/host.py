@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distsel.methods import registry
-from distsel.methods.contract import Block, Inbox, Indices, Post, Settings, Status, Vector
+from distsel.node.contract import Block, Inbox, Indices, Post, Settings, Vector
 from distsel.radio.channel import Channel, Paths
 from distsel.radio.ledger import TOTALS, Hardware, Ledger
 from distsel.radio.wire import section_bytes
 
-LAP = 60  # rounds
+LAP = 60  # rounds: enough to make the observer's gather cheap, and few enough to answer Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,6 @@ class Outcome(NamedTuple):
     plan: tuple[Vector, Vector]
     relaxed_plan: tuple[Vector, Vector] | None
     status: Indices
-    stopped_at: Indices  # 0 for a sensor that has not stopped
     joules: Vector
 
 
@@ -91,18 +90,19 @@ Watcher = Callable[[int, Sequence[Log]], bool]  # (the lap's first round, logs) 
 class Host:
     def __init__(self, job: Job, share: Share) -> None:
         self._job, self._share, block = job, share, share.block
-        self.method = registry.build(job.method, block, job.settings)
+        build = registry.find(job.method).build
+        assert build is not None
+        self.program = build(block, job.settings)
         self._ledger = Ledger(block.owners, block.size, share.paths, job.channel, job.hardware, LAP)
         self._losses = job.channel.losses(share.paths)[:, 0]
         self._inbox: Inbox = {}
-        self._stopped_at = np.zeros(block.size, dtype=np.intp)
         self._running = block.size
         self.log = Log.empty(job, block)
         self.first_round = 1 - LAP
 
     def lap(self, exchange: Exchange) -> None:
         """A host whose sensors have all stopped still exchanges, so that no neighbour waits."""
-        job, method, log = self._job, self.method, self.log
+        job, program, log = self._job, self.program, self.log
         self.first_round += LAP
         sampled = job.sampled(self.first_round)
         log.stages[:] = 0
@@ -110,30 +110,23 @@ class Host:
         for slot, round_ in enumerate(range(self.first_round, last + 1)):
             posts: Sequence[Post] = ()
             if self._running:
-                posts = method.step(round_, self._inbox)
+                posts = program.step(round_, self._inbox)
                 for topic, edges, records, broadcast in posts:
-                    size = section_bytes(method.topics[topic], records)
+                    size = section_bytes(program.topics[topic], records)
                     self._ledger.note(slot, edges, size, broadcast)
-                log.state[0], log.stages[slot] = round_, method.stage[method.stage.argmax()]
-                if self._running != (
-                    running := method.status.size - int(np.count_nonzero(method.status))
-                ):
-                    self._stopped_at[
-                        (method.status != Status.RUNNING) & (self._stopped_at == 0)
-                    ] = round_
-                    self._running = running
+                log.state[0], log.stages[slot] = round_, program.stage[program.stage.argmax()]
+                self._running = program.status.size - int(np.count_nonzero(program.status))
             if round_ in sampled:
-                np.concatenate(method.plan(), out=log.samples[sampled.index(round_)])
+                np.concatenate(program.plan(), out=log.samples[sampled.index(round_)])
             self._inbox = exchange(self._survivors(round_, posts) if job.settings.lossy else posts)
         log.state[1] = self._running
         log.totals[:] = self._ledger.settle(self.first_round)
 
     def outcome(self) -> Outcome:
         return Outcome(
-            self.method.plan(),
-            self.method.relaxed_plan(),
-            self.method.status,
-            self._stopped_at,
+            self.program.plan(),
+            self.program.relaxed_plan(),
+            self.program.status,
             self._ledger.joules,
         )
 

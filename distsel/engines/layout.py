@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from central import Plan
 from distsel.engines.host import Share
-from distsel.methods.contract import Indices, Vector
+from distsel.node.contract import Indices, Vector
 from distsel.radio.channel import Channel
 from distsel.radio.ledger import joules_by_sensor
 from distsel.radio.topology import Topology

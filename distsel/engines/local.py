@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from distsel.engines.host import Host, Job, Outcome, Share, Watcher
-from distsel.methods.contract import Inbox, Post
+from distsel.node.contract import Inbox, Post
 
 
 class Engine(Protocol):

@@ -104,7 +104,7 @@ def _host(
     job: Job, share: Share, observer: tuple[Watcher, list[Log], list[Any]] | None = None
 ) -> tuple[list[Outcome], float]:
     host = Host(job, share)
-    exchange = NeighbourExchange(WORLD, share, host.method.topics)
+    exchange = NeighbourExchange(WORLD, share, host.program.topics)
     go_on = np.ones(1, dtype=np.int8)
     WORLD.Barrier()
     start = time.perf_counter()

@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from distsel.engines.host import Share
-from distsel.methods.contract import Inbox, Post
+from distsel.node.contract import Inbox, Post
 from distsel.radio.wire import Topics
 
 

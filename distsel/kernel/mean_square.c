@@ -2,15 +2,22 @@
  *
  * Newton's method along the boundary solves N - V = mu G, where G = N^-1 Q N^-1 is the normal. It
  * starts from the last round's answer, so one step is usually enough. N and V are packed as in
- * methods/criteria.py; the other matrices are full.
+ * methods/matrices.py; the other matrices are full.
  */
 #include "kernel.h"
 
-typedef struct {
+KERNEL(project_mean_square, MeanSquare,
     Size m;
-    const double *gram, *target;
-    double *point, *answer, *work; /* `work` has 4 m^2 + d^2 + 3 d entries, for d packed ones */
-} MeanSquare;
+    Size packed; /* m (m + 1) / 2 */
+    const double *gram OF(m, m);
+    const double *target OF(packed);
+    double *point OF(packed);
+    double *answer OF(packed);
+    /* Room to work in. */
+    double *squares OF(4, m, m);
+    double *hessian OF(packed, packed);
+    double *vectors OF(3, packed);
+);
 
 #define PACKED(i, j, a, m) for (Size i = 0, a = 0; i < m; i++) for (Size j = 0; j <= i; j++, a++)
 static double scale(Size i, Size j) { return i == j ? 1 : sqrt(2); }
@@ -59,10 +66,10 @@ static double quality(const MeanSquare *s, const double *packed, double *inverse
 }
 
 /* Returns 0 if the arithmetic broke down, as it can when the prices run away. */
-EXPORT Size project_mean_square(const MeanSquare *s) {
-    Size m = s->m, d = m * (m + 1) / 2;
-    double *c = s->work, *g = c + m * m, *spare = g + m * m, *other = spare + m * m;
-    double *hessian = other + m * m, *normal = hessian + d * d, *pull = normal + d, *lift = pull + d;
+Size project_mean_square(const MeanSquare *s) {
+    Size m = s->m, d = s->packed;
+    double *c = s->squares, *g = c + m * m, *spare = g + m * m, *other = spare + m * m;
+    double *hessian = s->hessian, *normal = s->vectors, *pull = normal + d, *lift = pull + d;
     if (quality(s, s->target, c, spare) <= 1) {
         for (Size a = 0; a < d; a++) s->answer[a] = s->target[a];
         return 1;

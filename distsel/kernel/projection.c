@@ -20,14 +20,24 @@ static const double RESIDUAL = 1e-13;     /* a constraint this close to equality
 static const double HIGHEST_PRICE = 1e12; /* reached only where the set is empty */
 
 /* Link arrays hold (out, in) pairs, and node arrays (rate, awake) pairs. */
-typedef struct {
-    Size sensors, shape;
-    const Size *starts;
-    const double *precision; /* one number: a price is found to this fraction of itself */
-    const double *reliabilities, *max_rates, *lowest, *highest;
-    const double *link_centres, *link_steps, *node_centres, *node_steps;
-    double *prices, *links, *nodes;
-} Arguments;
+KERNEL(project, Arguments,
+    Size sensors;
+    Size edges;
+    Size shape;
+    const Size *starts OF(sensors + 1);
+    const double *precision OF(1); /* a price is found to this fraction of itself */
+    const double *reliabilities OF(edges, 2);
+    const double *max_rates OF(sensors);
+    const double *lowest OF(sensors);
+    const double *highest OF(sensors);
+    const double *link_centres OF(edges, 2);
+    const double *link_steps OF(edges, 2);
+    const double *node_centres OF(sensors, 2);
+    const double *node_steps OF(sensors, 2);
+    double *prices OF(sensors, 2);
+    double *links OF(edges, 2);
+    double *nodes OF(sensors, 2);
+);
 
 typedef struct {
     Size shape, size;
@@ -126,7 +136,7 @@ static double flow_slack(Sensor *s, double flow_price) {
     return out - in;
 }
 
-EXPORT void project(const Arguments *a) {
+Size project(const Arguments *a) {
     for (Size i = 0; i < a->sensors; i++) {
         Size first = 2 * a->starts[i];
         Sensor s = {
@@ -149,4 +159,5 @@ EXPORT void project(const Arguments *a) {
         a->prices[2 * i] = s.flow_price;
         a->prices[2 * i + 1] = s.sum_price;
     }
+    return 0;
 }

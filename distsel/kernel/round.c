@@ -1,16 +1,23 @@
-/* The loops that `proximal` runs in every round. The equations are in methods/agreement.py and
- * methods/proximal.py. As there, a row reads only itself and its own edges. */
+/* The loops that `proximal` runs in every round. The equations are in agreement.py and solver.py,
+ * in methods/consensus/proximal. As there, a row reads only itself and its own edges. */
 #include "kernel.h"
 
-typedef struct {
-    Size edges, width, steps; /* `steps` is 1, or one for each column */
-    const Flag *members;
-    const double *mine, *theirs, *step, *anchor;
-    double *state; /* all the targets, and then all the prices */
-} Agreement;
+KERNEL(agree, Agreement,
+    Size edges;
+    Size width;
+    Size steps; /* 1, or one for each column */
+    const double *weight OF(1); /* of the anchor */
+    const Flag *members OF(edges);
+    const double *mine OF(edges, width);
+    const double *theirs OF(edges, width);
+    const double *step OF(edges, steps);
+    const double *anchor OF(2, edges, width);
+    double *state OF(2, edges, width); /* the targets, and then the prices */
+);
 
 /* One Peaceman-Rachford step, averaged with the anchor. An edge with no other end reflects. */
-EXPORT void agree(const Agreement *a, double weight) {
+Size agree(const Agreement *a) {
+    double weight = *a->weight;
     Size prices = a->edges * a->width;
     for (Size e = 0; e < a->edges; e++) {
         const double *theirs = a->members[e] ? a->theirs : a->mine;
@@ -21,19 +28,23 @@ EXPORT void agree(const Agreement *a, double weight) {
             a->state[prices + k] = price + weight * (a->anchor[prices + k] - price);
         }
     }
+    return 0;
 }
 
-typedef struct {
-    Size edges, width;
-    const Size *sources; /* each edge's row of `values` */
-    const Flag *members;
-    const double *values;
-    double *mine, *records;
-    Size *speaking;
-} Publication;
+KERNEL(publish, Publication,
+    Size edges;
+    Size width;
+    Size rows;
+    const Size *sources OF(edges); /* each edge's row of `values` */
+    const Flag *members OF(edges);
+    const double *values OF(rows, width);
+    double *mine OF(edges, width);
+    double *records OF(edges, width);
+    Size *speaking OF(edges);
+);
 
 /* Take the new copies, and list the member edges whose copy has changed. Returns their number. */
-EXPORT Size publish(const Publication *p) {
+Size publish(const Publication *p) {
     Size count = 0;
     for (Size e = 0; e < p->edges; e++) {
         const double *value = p->values + p->sources[e] * p->width;
@@ -48,23 +59,40 @@ EXPORT Size publish(const Publication *p) {
     return count;
 }
 
-typedef struct {
-    Size sensors, width, utilities;
-    const Size *starts;
-    const double *node_costs, *link_costs, *information;
-    const double *node_targets, *node_steps;
-    const double *link_targets, *link_prices, *link_steps;
-    const Flag *consensus;
-    const double *targets, *prices, *steps; /* of the price of information */
-    const double *tie_centres, *tie_conductances; /* zero except at the chair and at sleepers */
-    double *copies, *conductances;
-    double *own_node_centres, *own_node_steps, *own_link_centres, *own_link_steps;
-    const double *own_nodes;
-} LocalProblem;
+KERNEL(pose, LocalProblem,
+    Size sensors;
+    Size edges;
+    Size width;
+    Size utilities;
+    const Size *starts OF(sensors + 1);
+    const double *node_costs OF(sensors, 2);
+    const double *link_costs OF(edges);
+    const double *information OF(sensors, width);
+    const double *node_targets OF(sensors, 2);
+    const double *node_steps OF(sensors, 2);
+    const double *link_targets OF(edges, 2);
+    const double *link_prices OF(edges, 2);
+    const double *link_steps OF(edges, 2);
+    /* The agreement on the price of information. */
+    const Flag *consensus OF(edges);
+    const double *targets OF(edges, width);
+    const double *prices OF(edges, width);
+    const double *steps OF(edges, 1);
+    /* Zero except at the chair and at sleepers. */
+    const double *tie_centres OF(sensors, width);
+    const double *tie_conductances OF(sensors);
+    double *copies OF(sensors, width);
+    double *conductances OF(sensors);
+    /* The projection's own. */
+    double *own_node_centres OF(sensors, 2);
+    double *own_node_steps OF(sensors, 2);
+    double *own_link_centres OF(edges, 2);
+    double *own_link_steps OF(edges, 2);
+);
 
 /* Fold the costs, and the maximum over Y, into the projection's centres and steps. Leaves Z in
  * `copies` and c in `conductances`. */
-EXPORT void pose(const LocalProblem *p) {
+Size pose(const LocalProblem *p) {
     for (Size i = 0; i < p->sensors; i++) {
         double *centre = p->copies + i * p->width, conductance = p->tie_conductances[i];
         for (Size c = 0; c < p->width; c++) centre[c] = conductance * p->tie_centres[i * p->width + c];
@@ -95,12 +123,23 @@ EXPORT void pose(const LocalProblem *p) {
             p->own_node_centres[k] = p->own_node_steps[k] * (p->node_targets[k] / p->node_steps[k] - p->node_costs[k] + worth);
         }
     }
+    return 0;
 }
 
+KERNEL(respond, Response,
+    Size sensors;
+    Size width;
+    const double *own_nodes OF(sensors, 2);
+    const double *information OF(sensors, width);
+    const double *conductances OF(sensors);
+    double *copies OF(sensors, width);
+);
+
 /* After the projection: Y = Z - r B / c. */
-EXPORT void respond(const LocalProblem *p) {
+Size respond(const Response *p) {
     for (Size i = 0; i < p->sensors; i++) {
         double pull = p->own_nodes[2 * i] / p->conductances[i];
         for (Size k = i * p->width; k < (i + 1) * p->width; k++) p->copies[k] -= pull * p->information[k];
     }
+    return 0;
 }

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsel.methods.contract import Indices, Mask, Vector
+from distsel.node.contract import Indices, Mask, Vector
 
 # Past this many lost acknowledgements of one frame, the repeats take their mean value.
 DRAWN_ACKNOWLEDGEMENTS = 32

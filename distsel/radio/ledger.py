@@ -6,10 +6,11 @@ The sender's block books the whole transmission, the listeners' part too, agains
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from distsel.methods.contract import Indices, Vector
+from distsel.node.contract import Indices, Mask, Vector
 from distsel.radio.channel import Channel, Paths
 
 TOTALS = ("messages", "payload_bytes", "frames", "joules")
@@ -23,6 +24,31 @@ class Hardware:
     ack_bytes: int
     send_joules: float  # a byte
     receive_joules: float
+
+
+class Messages(NamedTuple):
+    """Messages on one hop, with an entry for each listener."""
+
+    slots: Indices  # the round, among those being booked
+    edges: Indices
+    payloads: Indices
+    speakers: Indices | None  # entries with one number hear the same broadcast; None for unicasts
+    hop: int = 0
+
+    @property
+    def unicast(self) -> bool:
+        return self.speakers is None or self.hop == 1
+
+    def firsts(self) -> Indices:
+        """Each message's first entry."""
+        if self.speakers is None or self.unicast:
+            return np.arange(len(self.edges))
+        return np.flatnonzero(np.append(True, self.speakers[1:] != self.speakers[:-1]))
+
+    def only(self, kept: Mask) -> Messages:
+        at = np.flatnonzero(kept)
+        speakers = None if self.speakers is None else self.speakers[at]
+        return Messages(self.slots[at], self.edges[at], self.payloads[at], speakers, self.hop)
 
 
 def joules_by_sensor(account: Vector, owners: Indices, peers: Indices, sensors: int) -> Vector:
@@ -68,66 +94,70 @@ class Ledger:
         self._first_round, self._totals = first_round, np.zeros_like(self._totals)
         width = max(len(self._owners), 1)
         slots, edges = np.divmod(np.flatnonzero(self._unicasts), width)
-        self._send(slots, edges, self._unicasts[slots, edges], None)
+        self._send(Messages(slots, edges, self._unicasts[slots, edges], None))
         slots, edges = np.divmod(np.flatnonzero(self._listening), width)
         senders = slots * self._broadcasts.shape[1] + self._owners[edges]
-        self._send(slots, edges, self._broadcasts.ravel()[senders], senders)
+        self._send(Messages(slots, edges, self._broadcasts.ravel()[senders], senders))
         self._unicasts[:], self._broadcasts[:], self._listening[:] = 0, 0, False
         return self._totals
 
-    def _send(
-        self, slots: Indices, edges: Indices, payloads: Indices, senders: Indices | None
-    ) -> None:
-        """An entry a listener. Those with one number in `senders` hear the same broadcast."""
-        self._hop(slots, edges, payloads, senders, 0)
+    def _send(self, messages: Messages) -> None:
+        """A message through a tunnel is sent on by the access point, to its one listener."""
+        self._cross(messages)
         if self._paths.tunnels.any():
-            on = self._paths.tunnels[edges]
-            self._hop(slots[on], edges[on], payloads[on], None, 1, senders is not None)
+            self._cross(messages.only(self._paths.tunnels[messages.edges])._replace(hop=1))
 
-    def _hop(
+    def _cross(self, messages: Messages) -> None:
+        """One hop, frame by frame. A message counts as often as its most repeated frame."""
+        most, counted, frame = self._hardware.frame_payload, np.zeros(len(messages.edges)), 0
+        while len(messages.edges):
+            firsts, carried = messages.firsts(), np.minimum(messages.payloads, most)
+            tries, acks = self._attempts(messages, frame)
+            sent = np.maximum.reduceat(tries, firsts)  # until the last listener has it
+            self._charge(messages, carried, firsts, sent, tries, acks)
+            uncounted = np.maximum(sent - counted[firsts], 0)
+            counted[firsts] += uncounted
+            for total, values in enumerate((uncounted, sent * carried[firsts], sent)):
+                self._add(total, messages.slots[firsts], values)
+
+            more = messages.payloads > most
+            messages = messages._replace(payloads=messages.payloads - most).only(more)
+            counted, frame = counted[more], frame + 1
+
+    def _attempts(self, messages: Messages, frame: int) -> tuple[Vector, Vector]:
+        """How often each listener receives this frame, and how often it acknowledges it."""
+        if self._channel.kind != "arq":
+            acknowledged = self._channel.kind == "ideal" and messages.unicast
+            return np.ones(len(messages.edges)), np.full(len(messages.edges), float(acknowledged))
+        # A number of its own for each frame, hop and kind, so that their draws are independent.
+        forwarded_broadcast = messages.hop == 1 and messages.speakers is not None
+        purpose = 8 * (frame + 1) + 4 * forwarded_broadcast + 2 * messages.hop + messages.unicast
+        return self._channel.repeats(
+            self._paths.names[messages.edges],
+            self._first_round + messages.slots,
+            purpose,
+            self._paths.reliabilities[messages.edges, messages.hop],
+        )
+
+    def _charge(
         self,
-        slots: Indices,
-        edges: Indices,
-        payloads: Indices,
-        senders: Indices | None,
-        hop: int,
-        forwarded_broadcast: bool = False,
+        messages: Messages,
+        carried: Indices,
+        firsts: Indices,
+        sent: Vector,
+        tries: Vector,
+        acks: Vector,
     ) -> None:
-        radio, channel, paths = self._hardware, self._channel, self._paths
-        repeats_so_far = np.zeros(len(edges))
-        frame = 0
-        while len(edges):
-            carried = np.minimum(payloads, radio.frame_payload)
-            on_air = carried + radio.frame_overhead
-            firsts = np.arange(len(edges))
-            if senders is not None:
-                firsts = np.flatnonzero(np.append(True, senders[1:] != senders[:-1]))
-            if channel.kind == "arq":
-                purpose = 8 * (frame + 1) + 4 * forwarded_broadcast + 2 * hop + (senders is None)
-                rounds, chances = self._first_round + slots, paths.reliabilities[edges, hop]
-                tries, acks = channel.repeats(paths.names[edges], rounds, purpose, chances)
-                sent = np.maximum.reduceat(tries, firsts)
-            else:
-                tries, sent = np.ones(len(edges)), np.ones(len(firsts))
-                acks = tries * (channel.kind == "ideal" and senders is None)
+        radio = self._hardware
+        on_air, ack_bytes = carried + radio.frame_overhead, acks * radio.ack_bytes
+        listener = tries * on_air * radio.receive_joules + ack_bytes * radio.send_joules
+        speaker = ack_bytes * radio.receive_joules
+        speaker[firsts] += sent * on_air[firsts] * radio.send_joules
+        self._pay(messages.edges, speaker, listener, messages.hop)
+        self._add(TOTALS.index("joules"), messages.slots, speaker + listener)
 
-            ack_bytes = acks * radio.ack_bytes
-            listener = tries * on_air * radio.receive_joules + ack_bytes * radio.send_joules
-            speaker = ack_bytes * radio.receive_joules
-            speaker[firsts] += sent * on_air[firsts] * radio.send_joules
-            self._pay(edges, speaker, listener, hop)
-
-            # A message counts as often as its most repeated frame.
-            messages = np.maximum(sent - repeats_so_far[firsts], 0)
-            repeats_so_far[firsts] += messages
-            for total, values in enumerate((messages, sent * carried[firsts], sent)):
-                self._totals[total] += np.bincount(slots[firsts], values, self._totals.shape[1])
-            self._totals[-1] += np.bincount(slots, speaker + listener, self._totals.shape[1])
-
-            more = np.flatnonzero(payloads > radio.frame_payload)
-            slots, edges, repeats_so_far = slots[more], edges[more], repeats_so_far[more]
-            payloads, frame = payloads[more] - radio.frame_payload, frame + 1
-            senders = None if senders is None else senders[more]
+    def _add(self, total: int, slots: Indices, values: Vector) -> None:
+        self._totals[total] += np.bincount(slots, values, self._totals.shape[1])
 
     def _pay(self, edges: Indices, speaker: Vector, listener: Vector, hop: int) -> None:
         spoken, heard = (np.bincount(edges, x, len(self._owners)) for x in (speaker, listener))

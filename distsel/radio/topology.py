@@ -14,7 +14,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from central import Problem
-from distsel.methods.contract import IN, OUT, Block, Indices, Vector
+from distsel.node.addresses import join, split
+from distsel.node.contract import IN, OUT, Block, Indices, Vector
 from distsel.radio.channel import Channel, Paths
 
 # Groups that hear each other worse than this get a tunnel, if their uplinks are better.
@@ -60,19 +61,19 @@ class Topology:
 def build_topology(problem: Problem) -> Topology:
     net, alive = problem.network, problem.alive
     links = np.flatnonzero(alive[net.senders] & (net.at_receivers(alive.astype(float), 1.0) > 0))
-    names = (net.senders[links] << 16) + net.receivers[links]
+    names = join(net.senders[links], net.receivers[links])
     uplinks = np.zeros(net.size)
     up = links[net.receivers[links] >= net.size]
     np.maximum.at(uplinks, net.senders[up], net.reliabilities[up])
 
     tunnel_names = _tunnels(problem, links, uplinks)
     edge_names = np.union1d(names, tunnel_names)
-    owners, peers = edge_names >> 16, edge_names & 0xFFFF
+    owners, peers = split(edge_names)
     edge_links = np.full(len(edge_names), -1)
     edge_links[np.searchsorted(edge_names, names)] = links
     between = peers < net.size
     back = np.arange(len(owners))
-    back[between] = np.searchsorted(edge_names, ((peers << 16) + owners)[between])
+    back[between] = np.searchsorted(edge_names, join(peers, owners)[between])
 
     def along(per_link: Vector) -> Vector:
         return np.append(per_link, 0.0)[edge_links]
@@ -108,4 +109,4 @@ def _tunnels(problem: Problem, links: Indices, uplinks: Vector) -> Indices:
             (uplinks[best] > floor) & ~np.isin(groups[best], groups[gateways])
         ].tolist()
     others = np.array(gateways[1:], dtype=np.intp)
-    return np.append((others << 16) + hub, (hub << 16) + others)
+    return np.append(join(others, hub), join(hub, others))

@@ -13,8 +13,8 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
-from distsel.report.terminal import counted
 from distsel.scenarios.scenario import Scenario
+from distsel.text import counted
 
 Document = Mapping[str, Any]
 MARKERS = {
@@ -49,7 +49,7 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
         panels = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
         for axes, (title, side) in zip(panels, plans.items(), strict=True):
             counts = _draw(axes, side, places, scenario)
-            unverified = ", unverified" * (side is document and not document["verified"])
+            unverified = ", unverified" if side is document and not document["verified"] else ""
             axes.set_title(f"{literal(title)}: {counts}{unverified}")
             axes.set_aspect("equal")
             axes.margins(0.07, max(0.07, (0.2 * width / height - 1) / 2))

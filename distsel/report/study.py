@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
-from distsel.report.terminal import counted, printable
+from distsel.report.terminal import table
+from distsel.text import counted
 
 Row = Mapping[str, Any]
 SHOWN = ("objective", "active_sensors", "active_links", "rounds", "joules")
@@ -25,9 +26,7 @@ def study_table(axes: Sequence[str], summary: Sequence[Row]) -> str:
         lines.append(
             [str(row[name]) for name in (*axes, *counts)] + [_spread(row, n) for n in shown]
         )
-    lines = [[printable(cell) for cell in line] for line in lines]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    return table(lines)
 
 
 def _spread(row: Row, name: str) -> str:
@@ -88,7 +87,8 @@ def study_figure(
         panels[-1].set_xticks(range(len(ticks)), [literal(str(tick)) for tick in ticks])
         panels[-1].set_xlabel(literal(x))
         title = f"mean and deviation; {counted(summary[0]['runs'], 'run')} a bar"
-        title += "; above a bar, the runs that were infeasible or did not converge" * incomplete
+        if incomplete:
+            title += "; above a bar, the runs that were infeasible or did not converge"
         panels[0].set_title(title, pad=12, fontsize=8)
         if others:
             figure.legend(bars, list(map(literal, series)), loc="outside lower center", ncols=2)

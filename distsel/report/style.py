@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from distsel.files import write_atomically
-from distsel.report.terminal import printable
+from distsel.text import printable
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

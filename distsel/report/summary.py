@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from distsel.report.terminal import printable
+from distsel.text import printable, some
 
 Document = Mapping[str, Any]
 QUALITY = {"mse": "MSE", "worst": "worst variance", "volume": "confidence volume"}
@@ -26,7 +26,9 @@ def _plans(document: Document) -> list[list[str]]:
     settings, reference = document["settings"], document.get("reference")
     distributed, kind = "rounds" in document, settings["problem"]
     sides = [document, reference] if reference else [document]
-    rows = [["", settings["method"] if distributed else "central", *["central"] * bool(reference)]]
+    rows = [["", settings["method"] if distributed else "central"]]
+    if reference:
+        rows[0].append("central")
 
     def add(label: str, cell: Callable[[Document], str]) -> None:
         rows.append([label, *map(cell, sides)])
@@ -102,10 +104,10 @@ def _failure(audit: Document) -> str:
 def _rates(plan: Document) -> list[str]:
     measuring = (item for item in plan["rates"].items() if plan["roles"][item[0]] == "sensor")
     ranked = sorted(measuring, key=lambda item: -item[1])
-    listed = ", ".join(f"{name} at {rate:.3g}" for name, rate in ranked[:LISTED])
-    lines = [f"measuring: {listed or 'nobody'}" + ", ..." * (len(ranked) > LISTED)]
+    listed = some([f"{name} at {rate:.3g}" for name, rate in ranked], LISTED)
+    lines = [f"measuring: {listed or 'nobody'}"]
     if relays := plan["relays"]:
-        lines.append("relaying: " + ", ".join(relays[:LISTED]) + ", ..." * (len(relays) > LISTED))
+        lines.append(f"relaying: {some(relays, LISTED)}")
     return lines
 
 

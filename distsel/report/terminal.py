@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Sequence
 from typing import Any
 
+from tabulate import tabulate
 
-def printable(text: str) -> str:
-    """Users' text with its control characters spelt out, so that it cannot drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from distsel.text import printable
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def table(rows: Sequence[Sequence[str]], first: str = "right") -> str:
+    """Columns that line up on a terminal, wide characters included. `first` aligns column one."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    alignment = [first] + ["right"] * (max(map(len, rows)) - 1)
+    return tabulate(cells, tablefmt="plain", colalign=alignment, disable_numparse=True)
 
 
 def say(text: str) -> None:

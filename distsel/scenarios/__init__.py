@@ -1,1 +1,1 @@
-"""Where networks come from: the paper's random draw, the scenario file, and users' tables."""
+"""The scenario and its JSON form; random networks, and those from Python's own objects."""

@@ -1,25 +1,12 @@
-"""The paper's random network, and the options that change a scenario."""
+"""The paper's random network."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import TypeVar
-
 import numpy as np
 
-import central
-from distsel.errors import InputError
-from distsel.options import CentralOptions, NetworkOptions, flag
+from distsel.options import NetworkOptions
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
-
-Options = TypeVar("Options", bound=CentralOptions)
-
-SEEDS_TRIED = 20  # at the default gamma, before gamma is raised
-MOST_SEEDS = 2000  # for the smallest networks, which are rarely even connected
-SANE = 10  # a network that needs this many times the default gamma is barely connected
-HEADROOM = 1.5  # a chosen gamma, over the lowest that the network reaches
 
 
 def sensor_defaults(options: NetworkOptions) -> dict[str, float]:
@@ -53,92 +40,3 @@ def draw(options: NetworkOptions) -> Scenario:
         },
         "the random network",
     )
-
-
-def pose(scenario: Scenario, options: CentralOptions) -> central.Problem:
-    return central.Problem(
-        scenario.network,
-        scenario.gamma,
-        options.problem,
-        options.criterion,
-        options.alpha_sensors,
-        options.alpha_links,
-        options.alpha_relays,
-        options.reliability_sigmas,
-    )
-
-
-def prepare(
-    scenario: Scenario | None, options: Options, say: Callable[[str], None]
-) -> tuple[Scenario, Options]:
-    """The scenario to solve, drawn if there is none, and the options that go with it."""
-    if scenario is not None:
-        return adjust(scenario, options), options
-    options = options.model_copy(update=_pick(options, say))
-    return draw(options), options
-
-
-def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, float]:
-    """A seed and a gamma that work, for a user who fixed neither. Empty if the defaults stand."""
-    from central.feasibility import round_up
-
-    if options.model_fields_set & {"seed", "gamma"} or options.sensors < options.dim:
-        return {}
-    best: tuple[float, int] | None = None
-    for seed in range(MOST_SEEDS if options.sensors <= SEEDS_TRIED else SEEDS_TRIED):
-        lowest = _lowest_gamma(pose(draw(options.model_copy(update={"seed": seed})), options))
-        if lowest is not None and (best is None or lowest < best[0]):
-            best = lowest, seed
-        if best and (
-            best[0] < options.gamma or (seed + 1 >= SEEDS_TRIED and best[0] < SANE * options.gamma)
-        ):
-            break
-    if best is None or (best[1] == 0 and best[0] < options.gamma):
-        return {}
-    gamma = options.gamma if best[0] < options.gamma else round_up(HEADROOM * best[0])
-    say(
-        f"Seed 0 with gamma {options.gamma:g} is infeasible or nearly so. "
-        f"Picked --seed {best[1]} --gamma {gamma:g}."
-    )
-    return {"seed": best[1], "gamma": gamma}
-
-
-def _lowest_gamma(problem: central.Problem) -> float | None:
-    """0 if the problem's own gamma is reached with room to spare; None if none is."""
-    try:
-        central.solve_relaxed(replace(problem, gamma=0.98 * problem.gamma))
-    except central.Infeasible as error:
-        return error.lowest_gamma and max(error.lowest_gamma, problem.gamma)
-    except central.SolverFailure:
-        return None
-    return 0.0
-
-
-def adjust(scenario: Scenario, options: NetworkOptions) -> Scenario:
-    """The scenario under the network options that the user gave."""
-    given, net = options.model_fields_set, scenario.network
-    fixed = {"sensors": net.size, "dim": net.dimension, "access_points": len(net.access_point_ids)}
-    for name in ("sensors", "dim", "access_points", "side", "snr"):
-        if name in given and getattr(options, name) != fixed.get(name):
-            raise InputError(
-                f"{flag(name)} shapes a random network. With a scenario, leave it out."
-            )
-    changes = {
-        name: getattr(options, name)
-        for name in ("gamma", "max_rate", "min_rate", "radius", "beta")
-        if name in given
-    }
-    if not changes:
-        return scenario
-    document = scenario.to_dict()
-    for name, value in changes.items():
-        if name == "gamma":
-            document[name] = value
-        elif name in ("max_rate", "min_rate"):
-            for sensor in document["sensors"]:
-                sensor[name] = value
-        elif "link_model" in document:
-            document["link_model"][name] = value
-        else:
-            raise InputError(f"{flag(name)} has no effect on measured links. Leave it out.")
-    return Scenario(document)

@@ -16,10 +16,11 @@ from central.problem import Indices, Vector
 from distsel import limits
 from distsel.errors import InputError
 from distsel.files import check_format, read_json, write_atomically
+from distsel.node.addresses import join
 from distsel.options import validate
-from distsel.report.terminal import counted
 from distsel.scenarios.geometry import links_in_range
 from distsel.scenarios.schema import FORMAT, KEYS, ScenarioFile
+from distsel.text import counted
 
 RESULT_FORMAT = "distsel-result/1"
 
@@ -90,8 +91,8 @@ class Scenario:
     def network(self) -> Network:
         """As the solvers see it. A link between sensors is kept only if its reverse exists."""
         sensors, (senders, receivers, reliabilities, stds) = self._file.sensors, self._links
-        names = (senders << 16) + receivers
-        usable = (receivers >= len(sensors)) | np.isin((receivers << 16) + senders, names)
+        names = join(senders, receivers)
+        usable = (receivers >= len(sensors)) | np.isin(join(receivers, senders), names)
         kept = np.flatnonzero(usable)[np.argsort(names[usable])]
         return Network(
             sensor_ids=tuple(sensor.id for sensor in sensors),

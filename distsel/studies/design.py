@@ -13,11 +13,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from distsel.engines.job import make_job
 from distsel.errors import InputError
 from distsel.files import check_format, read_text
 from distsel.options import RunOptions, Strict, validate
-from distsel.scenarios.paper import adjust, draw
+from distsel.runs.job import make_job
+from distsel.runs.posing import adjust
+from distsel.scenarios.paper import draw
 from distsel.scenarios.scenario import Scenario
 
 FORMAT = "distsel-study/1"

@@ -9,8 +9,8 @@ import numpy as np
 
 from central import SolverFailure
 from distsel.errors import InputError
-from distsel.result import plain
-from distsel.solving import run_sensors, solve_central
+from distsel.runs.result import plain
+from distsel.runs.solving import run_sensors, solve_central
 from distsel.studies.design import CENTRAL, Task
 
 # The paper's four ranges of link probability, by their upper ends.

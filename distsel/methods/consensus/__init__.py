@@ -1,0 +1,34 @@
+"""The methods in which the sensors decide among themselves, and no node is special.
+
+`life` is what every sensor goes through. The two methods differ only in the solver that it runs.
+"""
+
+from __future__ import annotations
+
+from distsel.methods.declaration import Method
+from distsel.node.contract import SAVINGS, Block, Program, Settings
+
+
+def _proximal(block: Block, settings: Settings) -> Program:
+    from distsel.methods.consensus.life import Life
+    from distsel.methods.consensus.proximal.solver import Proximal
+
+    return Life(Proximal, block, settings)
+
+
+def _coba(block: Block, settings: Settings) -> Program:
+    from distsel.methods.consensus.coba import Coba
+    from distsel.methods.consensus.life import Life
+
+    return Life(Coba, block, settings)
+
+
+PROXIMAL = Method("proximal", _proximal, reads=("tol", "challenges", *SAVINGS))
+COBA = Method(
+    "coba",
+    _coba,
+    reads=("tol", "step_size", "consensus_steps", "tree_consensus"),
+    problems=("ssls", "ssrls"),
+    criteria=("mse",),
+    whole_plans=False,
+)

@@ -1,0 +1,127 @@
+"""The elected sensor's extra job: to turn sums into orders. It never sees any sensor's data.
+
+A check yields a plan that meets every constraint, whose cost is above the optimum, and a value of
+the dual function, which is below it. When the two are within the tolerance, the error is too: a
+stop is a proof and not a guess. To make the plans feasible, the sensors aim at a slightly higher
+demand, by a margin that the chair sizes to use part of the tolerance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distsel.methods.consensus.checks.orders import Census, Do, Report, order_records
+from distsel.methods.consensus.checks.stages import Decision, Stages, Verdict
+from distsel.methods.consensus.criteria import CRITERIA, Criterion
+from distsel.methods.consensus.proximal.agreement import PERIOD
+from distsel.methods.matrices import pack, unpack
+from distsel.node.contract import Records, Settings, Status, Vector
+
+MARGIN_SHARE = 0.4  # of the tolerance; the rest is for the gap
+LARGEST_MARGIN = 0.05  # more could make a tight problem infeasible
+QUALITY_SLACK = 1e-9  # rounding error in f(r) / gamma
+SINGULAR = 1e-14  # an eigenvalue that doubles cannot tell from zero, beside ones of order 1
+BUDGET = 1.5  # times the plan's cost: safely above the optimum, which the bound must not exclude
+
+
+class Chair:
+    def __init__(self, settings: Settings, census: Vector, sensors: int, reach: int) -> None:
+        """`reach` is the number of rounds in which an order is sure to come to every sensor."""
+        self._settings, self._sensors, self._reach = settings, sensors, reach
+        self._records = order_records(settings)
+        self._census = Census(*census[: len(Census._fields)])
+        self._stages = Stages(settings, self._census.ceiling)
+        # Sure means all but one time in 1e9. A check can bear a late sensor, so it waits less.
+        self._lead = -(-reach // 7) if settings.lossy else reach
+        # The rounds that a repair gets at first: to cross the tree, and for a few offers more.
+        self._settle = min(self._lead, PERIOD) + (10 if settings.lossy else 4)
+        self._serial = 0
+        self._margin, self._budget = 0.0, np.inf
+        self._typical_cost = sensors / self._census.cheapness
+        self._support = 0.0  # h(Y), at the price of the check under way
+        self._next_check: int | None = None
+        self.criterion: Criterion | None = None
+        self._whitening = np.zeros(0)
+        self._yield = 1.0
+        self._decision = Decision(Do.NOTHING, self._open(census[len(Census._fields) :]))
+
+    def _open(self, information: Vector) -> Status:
+        """Whiten the network's information, or find that there is nothing to solve."""
+        settings, m = self._settings, self._settings.dimension
+        if not self._census.uplinks:
+            return Status.CUT_OFF
+        if settings.problem == "links":
+            return Status.INFEASIBLE if self._census.overloaded else Status.RUNNING
+        total = unpack(information, m)
+        scale = np.sqrt(np.diag(total))
+        if not scale.all() or np.linalg.eigvalsh(total / np.outer(scale, scale))[0] < SINGULAR:
+            return Status.INFEASIBLE
+        kind = CRITERIA[settings.criterion]
+        whitening = np.tril(np.linalg.inv(np.linalg.cholesky(total)))
+        share = kind(whitening / np.sqrt(settings.gamma)).quality(np.eye(m))
+        if share > 1 + QUALITY_SLACK:  # even every sensor at full rate is too little
+            return Status.INFEASIBLE
+        whitening /= np.sqrt(share)
+        self.criterion = kind(whitening / np.sqrt(settings.gamma))
+        self._whitening = whitening[np.tril_indices(m)]
+        self._yield = m / share / self._sensors
+        return Status.RUNNING
+
+    def order(self, round_: int, price: Callable[[], Vector]) -> tuple[str, Records] | None:
+        """The order to give in this round, if any."""
+        do, status, softness, suspect = self._decision
+        if status != Status.RUNNING:
+            self._decision = Decision(Do.NOTHING)
+            return self._order("stop", round_ + self._reach, do, status)
+        if self._serial == 0:
+            self._schedule(round_ + self._reach + PERIOD)
+            scales = self._typical_cost, self._yield, self._sensors
+            return self._order("start", round_ + self._reach, *scales, self._whitening)
+        if self._next_check is None or round_ < self._next_check - self._lead:
+            return None
+        at, self._next_check = self._next_check, None
+        published = self._publish(price()) if self.criterion else np.zeros(0)
+        return self._order(
+            "check", at, do, softness, suspect, self._settle, self._margin, self._budget, published
+        )
+
+    def hear(self, round_: int, sums: Vector) -> None:
+        report = Report(*sums[: len(Report._fields)])
+        feasible = not report.digest and not report.starved
+        if self.criterion:
+            information = unpack(sums[len(Report._fields) :], self._settings.dimension)
+            feasible &= self.criterion.quality(information) <= 1 + QUALITY_SLACK
+        if report.digest:  # the repair had not reached the sources
+            longest = 8 * PERIOD if self._settings.lossy else 3 * self._lead + PERIOD // 2
+            self._settle = min(self._settle + self._settle // 3, longest)
+        bound = min(report.bound + self._support, self._budget)
+        budget = float(np.float32(BUDGET * max(report.cost, bound)))
+        self._budget = budget if 0 < budget < self._typical_cost else np.inf
+        self._decision = self._stages.after(Verdict(bool(feasible), bound, report))
+        worth = self._support + report.worth
+        affordable = MARGIN_SHARE * self._stages.tolerance * max(report.cost, bound)
+        self._margin = min(affordable / worth, LARGEST_MARGIN) if worth > 0 else 0.0
+        if self._decision.status == Status.RUNNING:
+            self._schedule(round_ + 1 + self._lead)
+
+    def _schedule(self, earliest: int) -> None:
+        """Check in step with the restarts, where the iterate is at its best."""
+        if self._settings.tol > 0:
+            self._next_check = -(-earliest // PERIOD) * PERIOD
+
+    def _publish(self, price: Vector) -> Vector:
+        """The price as it goes on the air, lifted so that rounding leaves it semidefinite."""
+        assert self.criterion is not None
+        m = self._settings.dimension
+        values, vectors = np.linalg.eigh(unpack(price, m))
+        precision = self._records["check"]["price"].base
+        values = np.maximum(values, 0) + 2 * float(np.finfo(precision).eps) * m * max(values[-1], 0)
+        published = pack((vectors * values) @ vectors.T).astype(precision).astype(float)
+        self._support = self.criterion.support(unpack(published, m))
+        return published
+
+    def _order(self, kind: str, at: int, *fields: object) -> tuple[str, Records]:
+        self._serial = self._serial % 65535 + 1
+        return kind, np.array([(self._serial, min(at, 2**32 - 1), *fields)], self._records[kind])

@@ -1,0 +1,68 @@
+"""The chair's orders and the sensors' reports, as they go on the air."""
+
+from __future__ import annotations
+
+from enum import IntFlag
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsel.methods.consensus.checks.poll import HEADER
+from distsel.methods.matrices import packed_size
+from distsel.node.contract import Settings
+
+
+class Do(IntFlag):
+    """What an order asks for, besides its check."""
+
+    NOTHING = 0
+    KEEP = 1  # the plan of the last check is the best so far
+    ROUND = 2  # check at delta
+    REWEIGHT = 4  # from the iterate
+    CHALLENGE = 8  # reweight from the kept plan, and make the suspect dear
+    POLISH = 16  # first weights on the kept plan's support, and high ones off it
+
+
+class Census(NamedTuple):
+    """Sums that the election brings to the chair; the information matrix follows them."""
+
+    uplinks: Any
+    cheapness: Any  # 1 / cost, so that a few dear sensors do not set the scale
+    ceiling: Any
+    overloaded: Any  # sensors whose minimum rate is more than their best link carries
+
+
+class Report(NamedTuple):
+    """Two minima and some sums over the repaired plan; its information matrix follows them."""
+
+    weakest: Any  # the least awake node not yet challenged: its level, then 16 bits of address
+    weakest_kept: Any  # the same in the kept plan
+    cost: Any
+    first_cost: Any  # at the first weights
+    bound: Any  # the sensors' part of the dual function
+    count_: Any  # the l0 objective
+    digest: Any
+    starved: Any  # sensors below their minimum rate
+    worth: Any  # what the minimum rates cost at the margin
+
+
+MINIMA = 2
+
+
+def matrix_size(settings: Settings) -> int:
+    """Link selection has no information matrix."""
+    return 0 if settings.problem == "links" else packed_size(settings.dimension)
+
+
+def order_records(settings: Settings) -> dict[str, np.dtype[Any]]:
+    matrix = (matrix_size(settings),)
+    scales = [("cost", "<f4"), ("yield", "<f4"), ("sensors", "<u2")]
+    check = [("do", "u1"), ("softness", "<f2"), ("suspect", "<u2"), ("settle", "<u2")]
+    check += [("margin", "<f4"), ("budget", "<f4")]
+    # Single precision costs the bound about 1e-6 of its value, which a tight tolerance would feel.
+    price = "<f4" if settings.tol >= 1e-4 else "<f8"
+    return {
+        "start": np.dtype([*HEADER, *scales, ("whitening", "<f8", matrix)]),
+        "check": np.dtype([*HEADER, *check, ("price", price, matrix)]),
+        "stop": np.dtype([*HEADER, ("do", "u1"), ("status", "u1")]),
+    }

@@ -1,0 +1,137 @@
+"""Orders go down the tree, and reports, summed on the way, come back up.
+
+An order names the round in which it takes effect, far enough ahead for every sensor to hear of
+it. On a lossy channel it is repeated until then. A check is repeated further, until the child
+reports on it, and a report until the next order comes, so each acknowledges the other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from distsel.methods.consensus.setup.election import Election
+from distsel.node.contract import Block, Inbox, Indices, Post, Records, Vector
+
+NEVER = np.iinfo(np.intp).max
+HEADER = [("serial", "<u2"), ("at", "<u4")]
+
+
+class Poll:
+    def __init__(
+        self,
+        block: Block,
+        tree: Election,
+        lossy: bool,
+        orders: Mapping[str, np.dtype[Any]],
+        report_size: int,
+        minima: int,
+    ) -> None:
+        """`orders` gives each kind of order's record, which starts with HEADER.
+
+        A report's first `minima` numbers are combined by their least, and the rest by their sum.
+        One that would change nothing, as from an idle branch, goes as its serial number alone.
+        """
+        self._minima = minima
+        self._block, self._tree, self._lossy = block, tree, lossy
+        self._report = np.dtype([("serial", "<u2"), ("sums", "<f8", (report_size,))])
+        self.topics = {**orders, "report": self._report, "empty report": np.dtype("<u2")}
+        self._empty = np.where(np.arange(report_size) < minima, np.inf, 0.0)
+        self._orders = {kind: np.zeros(block.size, record) for kind, record in orders.items()}
+        self.serials = np.zeros(block.size, dtype=np.uint16)  # of each row's latest order
+        self._due_at = {kind: np.full(block.size, NEVER) for kind in orders}
+        self._next_due = NEVER
+        self._unsent: dict[str, Indices] = {}
+
+        self._own = np.zeros(block.size, self._report)
+        self._from_children = np.zeros(len(block.owners), self._report)
+        self._sent = np.zeros(block.size, dtype=np.uint16)
+        self._changed = False
+        self.totals: dict[int, Vector] = {}  # the reports that have reached a chair
+
+    def issue(self, kind: str, rows: Indices, orders: Records) -> None:
+        self._orders[kind][rows] = orders
+        self.serials[rows] = orders["serial"]
+        self._due_at[kind][rows] = orders["at"]
+        self._next_due = min(self._next_due, int(orders["at"].min()))
+        self._unsent[kind] = np.append(self._unsent.get(kind, rows[:0]), rows)
+
+    def submit(self, rows: Indices, serials: Records, sums: Vector) -> None:
+        self._own["serial"][rows], self._own["sums"][rows] = serials, sums
+        self._changed = True
+
+    def read(self, inbox: Inbox) -> None:
+        for kind in self._orders:
+            if post := inbox.get(kind):
+                rows = self._block.owners[post.edges]
+                new = post.records["serial"] != self._orders[kind]["serial"][rows]
+                if new.any():
+                    self.issue(kind, rows[new], post.records[new])
+        if post := inbox.get("report"):
+            self._from_children[post.edges] = post.records
+            self._changed = True
+        if post := inbox.get("empty report"):
+            self._from_children["serial"][post.edges] = post.records
+            self._from_children["sums"][post.edges] = self._empty
+            self._changed = True
+
+    def due(self, round_: int) -> list[tuple[str, Indices, Records]]:
+        """The orders that take effect now. One that came late takes effect at once."""
+        if round_ < self._next_due:
+            return []
+        found = []
+        for kind, due_at in self._due_at.items():
+            if len(rows := np.flatnonzero(due_at <= round_)):
+                due_at[rows] = NEVER
+                found.append((kind, rows, self._orders[kind][rows]))
+        self._next_due = min(int(due_at.min()) for due_at in self._due_at.values())
+        return found
+
+    def posts(self) -> list[Post]:
+        posts = self._pass_orders() if self._unsent or self._lossy else []
+        if self._changed or self._lossy:
+            posts += self._pass_reports()
+        return posts
+
+    def _pass_orders(self) -> list[Post]:
+        owners, posts = self._block.owners, []
+        for kind, orders in self._orders.items():
+            if self._lossy:
+                latest = (orders["serial"] == self.serials) & (self.serials > 0)
+                latest &= (self._due_at[kind] != NEVER) | (kind == "check")
+                wanted = latest[owners] & (self._from_children["serial"] != self.serials[owners])
+            elif kind in self._unsent:
+                speaking = np.zeros(self._block.size, dtype=bool)
+                speaking[self._unsent[kind]] = True
+                wanted = speaking[owners]
+            else:
+                continue
+            if len(edges := np.flatnonzero(self._tree.children & wanted)):
+                posts.append(Post(kind, edges, orders[owners[edges]], broadcast=True))
+        self._unsent = {}
+        return posts
+
+    def _pass_reports(self) -> list[Post]:
+        self._changed = False
+        block, parents = self._block, self._tree.parents
+        children = np.flatnonzero(self._tree.children)
+        owners, reports = block.owners[children], self._from_children[children]
+        ready = (self._own["serial"] == self.serials) & (self.serials > 0)
+        ready[owners[reports["serial"] != self.serials[owners]]] = False
+        fresh = ready & (self._sent != self.serials)
+        rows = np.flatnonzero((ready if self._lossy else fresh) & (parents >= 0))
+        if not len(rows) and not fresh.any():
+            return []
+        self._sent[fresh] = self.serials[fresh]
+        records = self._own.copy()
+        for combine, part in ((np.minimum, np.s_[: self._minima]), (np.add, np.s_[self._minima :])):
+            combine.at(records["sums"][:, part], owners, reports["sums"][:, part])
+        for row in np.flatnonzero(fresh & (parents < 0)):
+            self.totals[int(row)] = records["sums"][row]
+        empty = (records["sums"][rows] == self._empty).all(axis=1)
+        return [
+            Post("report", parents[rows[~empty]], records[rows[~empty]]),
+            Post("empty report", parents[rows[empty]], records["serial"][rows[empty]]),
+        ]

@@ -1,0 +1,133 @@
+"""Turn an iterate into a plan that meets every routing constraint exactly.
+
+The two ends of a link disagree a little. The receiver offers what it can take, and the sender
+uses no more. A sender that is left short of outflow scales down its rate and its own offers,
+which moves the shortfall one hop upstream, until it ends at the sources. Values only fall, so the
+cost to the plan is a slightly worse estimate, which the chair's margin covers.
+
+Each offer is added to a digest at one end and taken off at the other. The sum over the network is
+zero only if every sender holds its receiver's latest offer, so a lost or late offer fails the
+check and cannot pass a broken plan.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from distsel.methods.consensus.costs import Choice, choice_of
+from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Post, Records, Settings, Vector
+
+SLACK = 1e-10  # the relative excess of a flow that is rounding error
+# A relay must send this much more than it receives, so a closed loop of relays never settles.
+RELAY_GAIN = 1 + 1e-8
+
+
+class Repair:
+    def __init__(self, block: Block, settings: Settings, shared_prices: bool) -> None:
+        """Without `shared_prices`, offers also carry the receiver's price of the link."""
+        self._block, self._settings = block, settings
+        fields = [("serial", "<u2"), ("most", "<f8")]
+        self._offer = np.dtype(fields if shared_prices else [*fields, ("price", "<f8")])
+        self.topics: dict[str, np.dtype[Any]] = {"offer": self._offer}
+        self._shared_prices = shared_prices
+        edges = len(block.owners)
+        self._uplinks = block.peers >= settings.sensors
+        self.serials = np.zeros(block.size, dtype=np.uint16)
+        self._floors = np.zeros(block.size)
+        self.rates = np.zeros(block.size)
+        self._links = np.zeros((edges, 2))  # (the most that it would send, what it offers)
+        self._prices = np.zeros((edges, 2))
+        self._heard = np.zeros(edges, self._offer)
+        self._unsent = np.zeros(edges, dtype=bool)
+        self.probabilities = np.zeros(edges)
+
+    def begin(
+        self,
+        rows: Mask,
+        serials: Records,
+        floors: Vector,
+        iterate: tuple[Vector, Vector],
+        prices: Vector,
+        priced: Mask,
+    ) -> None:
+        """Freeze the iterate. Values below the floor go. `priced` marks the links to price."""
+        block, edges = self._block, rows[self._block.owners]
+        self.serials[rows], self._floors[rows] = serials, floors
+        rates, links = iterate
+        links = links * (links >= self._floors[block.owners, None])
+        self.rates[rows] = (rates * (rates >= self._floors))[rows]
+        if self._settings.problem == "ssls":
+            links = np.minimum(links, self.rates[block.owners, None])
+        self._links[edges], self._prices[edges] = links[edges], prices[edges]
+        offered = links[:, IN] > 0
+        if not self._shared_prices:  # a sender that hears no price takes it to be zero
+            np.minimum(self._prices[:, IN], 0, out=self._prices[:, IN])
+            offered |= priced
+        self._unsent[edges] = (offered & (block.reliabilities[:, IN] > 0))[edges]
+
+    def step(self, inbox: Inbox, checking: Mask, settling: Mask) -> list[Post]:
+        """`settling` marks the rows that have waited long enough for their first offers."""
+        if post := inbox.get("offer"):
+            self._heard[post.edges] = post.records
+        if settling.any():
+            self._settle(settling)
+        edges = np.flatnonzero(self._unsent & checking[self._block.owners])
+        if not len(edges):
+            return []
+        offers = np.zeros(len(edges), self._offer)
+        offers["serial"] = self.serials[self._block.owners[edges]]
+        offers["most"] = self._links[edges, IN]
+        if not self._shared_prices:
+            offers["price"] = -self._prices[edges, IN]
+        self._unsent[edges] = self._settings.lossy
+        return [Post("offer", edges, offers)]
+
+    def _allowed(self) -> Vector:
+        return self._heard["most"] * (self._heard["serial"] == self.serials[self._block.owners])
+
+    def _settle(self, rows: Mask) -> None:
+        block, owners = self._block, self._block.owners
+        capped = self._settings.problem == "ssls"
+        leaving, arriving = block.reliabilities.T
+        offers = self._links[:, IN].copy()
+        wanted = np.minimum(self._links[:, OUT], np.where(self._uplinks, 1.0, self._allowed()))
+        while True:
+            caps = self.rates[owners] if capped else np.ones(len(owners))
+            used = np.minimum(wanted, caps)
+            used *= used >= self._floors[owners]
+            need = block.max_rates * self.rates + block.total(arriving * self._links[:, IN])
+            need *= np.where(self.rates > 0, 1.0, RELAY_GAIN)
+            outflow = block.total(leaving * used)
+            short = rows & (outflow < need * (1 - SLACK))
+            if not short.any():
+                break
+            # Links held down by the rate shrink with it, and the others stay.
+            held = block.total(np.where(capped & (used >= caps), leaving * used, 0.0))
+            scale = np.ones(block.size)
+            scale[short] = np.maximum(outflow - held, 0)[short] / (need - held)[short]
+            self.rates *= scale * (self.rates * scale >= self._floors)
+            self._links[:, IN] *= scale[owners] * (self.rates[owners] > 0 if capped else 1)
+            self._links[:, IN] *= self._links[:, IN] >= self._floors[owners]
+        edges = rows[owners]
+        self.probabilities[edges] = used[edges]
+        self._unsent |= self._links[:, IN] != offers
+
+    def choice(self) -> Choice:
+        links = np.column_stack([self.probabilities, self._links[:, IN]])
+        return choice_of(self._block, self.rates, links)
+
+    def digest(self) -> Vector:
+        """Whole numbers, so that the sum over the network is exact."""
+        held, offered = (
+            np.round(self._block.keys * x) for x in (self._allowed(), self._links[:, IN])
+        )
+        return self._block.total(held - offered)
+
+    def prices(self) -> Vector:
+        """(out, in) prices that never charge a sender more than its receiver is paid."""
+        if self._shared_prices:
+            return self._prices
+        current = self._heard["serial"] == self.serials[self._block.owners]
+        return np.column_stack([self._heard["price"] * current, self._prices[:, IN]])

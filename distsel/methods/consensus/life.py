@@ -1,0 +1,293 @@
+"""A sensor's whole life: elect a chair, run a solver, check the plan when told, and stop.
+
+    ELECTING --order heard--> WAITING --start--> SOLVING --check--> CHECKING
+                                 |                |   ^                 |
+                                 |                |   +--report due-----+
+                                 +-----stop-------+--> STOPPED
+
+`start`, `check` and `stop` are the chair's orders, each in the round that it names. The solver
+goes on iterating during a check, which works on a frozen copy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+
+import numpy as np
+
+from distsel.methods.consensus.checks.bound import Bound
+from distsel.methods.consensus.checks.chair import Chair
+from distsel.methods.consensus.checks.orders import (
+    MINIMA,
+    Census,
+    Do,
+    Report,
+    matrix_size,
+    order_records,
+)
+from distsel.methods.consensus.checks.poll import NEVER, Poll
+from distsel.methods.consensus.checks.repair import Repair
+from distsel.methods.consensus.costs import Choice, Costs, choice_of
+from distsel.methods.consensus.setup.election import Election
+from distsel.methods.consensus.setup.routes import Routes
+from distsel.methods.consensus.solver import Briefing, Solver
+from distsel.methods.matrices import outer
+from distsel.node.addresses import join
+from distsel.node.contract import (
+    OUT,
+    Block,
+    Inbox,
+    Indices,
+    Mask,
+    Post,
+    Records,
+    Settings,
+    Stage,
+    Status,
+    Vector,
+)
+
+DUST = 1e-10  # an unrounded plan drops only what is below this
+TREE_DEGREE = 4.0  # a hub of the tree would otherwise slow every edge that it has
+LEVELS = 1000  # of being awake; within one, the lowest address is the weakest
+
+
+class State(IntEnum):
+    ELECTING = 0
+    WAITING = 1
+    SOLVING = 2
+    CHECKING = 3
+    STOPPED = 4
+
+
+# By event: the states that it leads from, and the one that it leads to.
+TRANSITIONS = {
+    "order heard": ((State.ELECTING,), State.WAITING),
+    "start": ((State.WAITING,), State.SOLVING),
+    "check": ((State.SOLVING,), State.CHECKING),
+    "report due": ((State.CHECKING,), State.SOLVING),
+    "stop": ((State.WAITING, State.SOLVING), State.STOPPED),
+}
+ITERATING = {State.SOLVING, State.CHECKING}
+
+
+class Life:
+    def __init__(
+        self, solver: Callable[[Block, Settings, Costs], Solver], block: Block, settings: Settings
+    ) -> None:
+        self._block, self._settings = block, settings
+        rows, self._matrix = block.size, matrix_size(settings)
+        self._costs = Costs(block, settings)
+        self._solver = solver(block, settings, self._costs)
+        self._election = Election(block, settings, self._census())
+        self._routes = Routes(block, settings.sensors)
+        report_size = len(Report._fields) + self._matrix
+        orders = order_records(settings)
+        self._poll = Poll(block, self._election, settings.lossy, orders, report_size, MINIMA)
+        self._repair = Repair(block, settings, self._solver.shared_prices)
+        self._bound = Bound(block, settings, self._costs)
+        self._chairs: dict[int, Chair] = {}
+        parts = self._election, self._routes, self._poll, self._repair, self._solver
+        self.topics = {name: record for part in parts for name, record in part.topics.items()}
+
+        self.status = np.zeros(rows, dtype=np.intp)
+        self.stage = np.zeros(rows, dtype=np.intp)
+        self._states = np.full(rows, State.ELECTING)
+        self._present = {State.ELECTING}  # the states that some row is in
+        self._obey = {"start": self._start, "check": self._check, "stop": self._stop}
+        self._information = np.zeros((rows, self._matrix))
+        self._worth = np.zeros(rows)  # <Y, B_i> at the price of the check
+        self._budgets = np.full(rows, np.inf)
+        self._settle_from, self._report_at = np.full((2, rows), NEVER)
+        self._kept = self._relaxed = Choice(np.zeros((rows, 2)), np.zeros(len(block.owners)))
+        self._challenged = np.zeros(rows, dtype=bool)
+
+    def _census(self) -> Vector:
+        block, settings = self._block, self._settings
+        best_link = np.zeros(block.size)
+        np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
+        cost = self._costs.nodes.sum(axis=1) + settings.alpha_links + self._costs.utilities
+        census = Census(
+            uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
+            cheapness=1 / np.where(cost > 0, cost, 1.0),
+            ceiling=self._costs.ceiling(),
+            overloaded=block.min_rates * block.max_rates > best_link,
+        )
+        return np.column_stack([*census, outer(block.regressors)[:, : self._matrix]])
+
+    def step(self, round_: int, inbox: Inbox) -> list[Post]:
+        posts: list[Post] = []
+        self._poll.read(inbox)
+        self._notice_orders()
+        if self._present & ITERATING:
+            self._solver.absorb(round_, inbox)
+        if State.ELECTING in self._present:
+            posts += self._vote(round_, inbox)
+        if self._settings.route_prices and (State.ELECTING in self._present or "route" in inbox):
+            posts += self._routes.step(inbox, self._states == State.ELECTING)
+        for row, chair in self._chairs.items():
+            self._preside(round_, row, chair)
+        for kind, rows, orders in self._poll.due(round_):
+            self._obey[kind](round_, rows, orders)
+            self._move(kind, rows)
+        if self._present & ITERATING:
+            posts += self._solver.act(round_)
+        if State.CHECKING in self._present or "offer" in inbox:
+            posts += self._carry_on_check(round_, inbox)
+        posts += self._poll.posts()
+        if State.STOPPED in self._present:
+            running = (self._states != State.STOPPED)[self._block.owners]
+            posts = [post.only(running[post.edges]) for post in posts]
+        return [post for post in posts if len(post.edges)]
+
+    def _move(self, event: str, rows: Indices) -> None:
+        """A row that is in none of the event's states has missed an order, and stays as it is."""
+        sources, target = TRANSITIONS[event]
+        states = self._states[rows]
+        for source in sources:
+            self._states[rows[states == source]] = target
+        self._present = set(self._states.tolist())
+
+    def _notice_orders(self) -> None:
+        if State.ELECTING in self._present:
+            self._move("order heard", np.flatnonzero(self._poll.serials))
+
+    def plan(self) -> tuple[Vector, Vector]:
+        return self._iterate_or(self._kept, self.status != Status.RUNNING)
+
+    def relaxed_plan(self) -> tuple[Vector, Vector]:
+        solved = (self.status != Status.RUNNING) | (self.stage > Stage.RELAXED)
+        return self._iterate_or(self._relaxed, solved)
+
+    def _iterate_or(self, choice: Choice, chosen: Mask) -> tuple[Vector, Vector]:
+        rates, links = self._solver.iterate()
+        return (
+            np.where(chosen, choice.nodes[:, 0], rates),
+            np.where(chosen[self._block.owners], choice.probabilities, links[:, OUT]),
+        )
+
+    def _vote(self, round_: int, inbox: Inbox) -> list[Post]:
+        posts = self._election.step(round_, inbox, self._states == State.ELECTING)
+        while self._election.elected:
+            row, outcome = self._election.elected.popitem()
+            self._chairs[row] = chair = Chair(self._settings, *outcome)
+            if chair.criterion:
+                self._solver.appoint(row, chair.criterion)
+        return posts
+
+    def _preside(self, round_: int, row: int, chair: Chair) -> None:
+        if (sums := self._poll.totals.pop(row, None)) is not None:
+            chair.hear(round_, sums)
+        if order := chair.order(round_, partial(self._solver.information_price, row)):
+            self._poll.issue(order[0], np.array([row]), order[1])
+            self._notice_orders()
+
+    def _start(self, round_: int, rows: Indices, orders: Records) -> None:
+        block, settings, m = self._block, self._settings, self._settings.dimension
+        whitening = np.zeros((block.size, m, m))
+        if self._matrix:
+            whitening[(rows[:, None], *np.tril_indices(m))] = orders["whitening"]
+            whitened = (whitening * block.regressors[:, None, :]).sum(axis=2)
+            self._information[rows] = outer(whitened[rows])
+        scales = np.ones((3, block.size))
+        scales[:, rows] = orders["cost"], orders["yield"], orders["sensors"]
+        election = self._election
+        consensus = election.tree if settings.tree_consensus else election.tree | election.strong
+        degrees = np.maximum(election.degrees[block.owners], election.peer_degrees).clip(min=1)
+        link_prices = np.zeros((len(block.owners), 2))
+        if settings.route_prices:
+            link_prices = settings.alpha_links * self._routes.prices()
+        self._solver.start(
+            Briefing(
+                rows=self._mask(rows),
+                factors=whitening / np.sqrt(settings.gamma),
+                information=self._information,
+                cost=scales[0],
+                yield_=scales[1],
+                sensors=scales[2],
+                link_prices=link_prices,
+                parents=election.parents,
+                consensus=consensus,
+                degrees=degrees.clip(max=TREE_DEGREE if settings.tree_consensus else np.inf),
+            )
+        )
+        self.stage[rows] = Stage.RELAXED
+
+    def _check(self, round_: int, rows: Indices, orders: Records) -> None:
+        settings, solver, mask = self._settings, self._solver, self._mask(rows)
+        self._keep(rows, orders)
+        self._change_weights(rows, orders)
+        solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
+        prices = np.zeros_like(self._information)
+        prices[rows] = orders["price"]
+        self._worth[rows] = (prices * self._information).sum(axis=1)[rows]
+        solver.announce(mask, prices)
+        floors = np.where(orders["do"] & Do.ROUND, max(settings.delta, DUST), DUST)
+        self._repair.begin(mask, orders["serial"], floors, solver.iterate(), *solver.link_prices())
+        settle = orders["settle"].astype(np.intp)
+        self._settle_from[rows] = round_ + (settle // 2 if settings.lossy else 1)
+        self._report_at[rows] = round_ + settle
+
+    def _stop(self, round_: int, rows: Indices, orders: Records) -> None:
+        self._keep(rows, orders)
+        self.status[rows] = orders["status"]
+
+    def _keep(self, rows: Indices, orders: Records) -> None:
+        if (keep := self._mask(rows[orders["do"] & Do.KEEP > 0])).any():
+            checked = self._repair.choice()
+            self._kept = self._kept.taking(checked, keep, self._block)
+            self._relaxed = self._relaxed.taking(
+                checked, keep & (self.stage == Stage.RELAXED), self._block
+            )
+
+    def _change_weights(self, rows: Indices, orders: Records) -> None:
+        block, costs = self._block, self._costs
+        if not (orders["do"] & (Do.REWEIGHT | Do.CHALLENGE | Do.POLISH)).any():
+            return
+        reweight, challenge, polish = (
+            self._mask(rows[orders["do"] & do > 0]) for do in (Do.REWEIGHT, Do.CHALLENGE, Do.POLISH)
+        )
+        softness = np.ones(block.size)
+        softness[rows] = orders["softness"]
+        suspects = self._mask(rows[orders["suspect"] == block.addresses[rows]])
+        self._challenged |= suspects
+        costs.reweight(reweight, choice_of(block, *self._solver.iterate()), softness, suspects)
+        costs.reweight(challenge, self._kept, softness, suspects)
+        costs.confine(polish, self._kept)
+        self.stage[reweight], self.stage[polish] = Stage.REWEIGHTING, Stage.ROUNDING
+
+    def _weakness(self, choice: Choice) -> Vector:
+        awake = choice.nodes[:, 1]
+        ranks = join(np.ceil(LEVELS * awake).astype(np.intp), self._block.addresses)
+        return np.where((awake > 0) & ~self._challenged, ranks, np.inf)
+
+    def _carry_on_check(self, round_: int, inbox: Inbox) -> list[Post]:
+        repair, costs = self._repair, self._costs
+        checking = self._states == State.CHECKING
+        posts = repair.step(inbox, checking, checking & (round_ >= self._settle_from))
+        ending = checking & (round_ >= self._report_at)
+        if ending.any():
+            choice = repair.choice()
+            bound, worth = self._bound.at(ending, self._worth, repair.prices(), self._budgets)
+            report = Report(
+                weakest=self._weakness(choice),
+                weakest_kept=self._weakness(self._kept),
+                cost=costs.of(choice),
+                first_cost=costs.of(choice, first=True),
+                bound=bound,
+                count_=costs.count(choice),
+                digest=repair.digest(),
+                starved=costs.utilities & (repair.rates < self._block.min_rates * (1 - 1e-9)),
+                worth=worth,
+            )
+            sums = np.column_stack([*report, repair.rates[:, None] * self._information])
+            self._poll.submit(np.flatnonzero(ending), repair.serials[ending], sums[ending])
+            self._move("report due", np.flatnonzero(ending))
+        return posts
+
+    def _mask(self, rows: Indices) -> Mask:
+        mask = np.zeros(self._block.size, dtype=bool)
+        mask[rows] = True
+        return mask

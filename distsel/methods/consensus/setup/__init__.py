@@ -1,0 +1,1 @@
+"""Before the solver starts: a chair, a tree under it, and the lengths of the routes."""

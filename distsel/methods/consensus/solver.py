@@ -1,0 +1,56 @@
+"""What a solver of the convex problem offers to the protocol that runs it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from distsel.methods.consensus.criteria import Criterion
+from distsel.node.contract import Inbox, Indices, Mask, Post, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What the sensors know once the chair's first order has come. Arrays have every row."""
+
+    rows: Mask  # the sensors that start now
+    factors: Vector  # F = P / sqrt(gamma)
+    information: Vector  # P B_i P', packed
+    cost: Vector  # a typical sensor's cost at full rate
+    yield_: Vector  # a typical sensor's tr(P B_i P')
+    sensors: Vector  # how many take part
+    link_prices: Vector  # a first guess at each edge's (out, in) prices
+    parents: Indices  # the edge towards the chair; -1 at the chair
+    consensus: Mask  # the edges on which the price of information is agreed
+    degrees: Vector  # the larger of the two ends' numbers of such edges
+
+
+class Solver(Protocol):
+    topics: dict[str, np.dtype[Any]]
+    shared_prices: bool  # whether both ends of a link are sure to hold the same price
+    margins: Vector  # the demand is raised by this fraction
+
+    def start(self, briefing: Briefing) -> None: ...
+
+    def appoint(self, row: int, criterion: Criterion) -> None:
+        """This row is the chair."""
+
+    def announce(self, rows: Mask, prices: Vector) -> None:
+        """A check has brought these rows the chair's Y."""
+
+    def absorb(self, round_: int, inbox: Inbox) -> None:
+        """Update the prices with what the neighbours sent in the last round."""
+
+    def act(self, round_: int) -> list[Post]:
+        """Choose the own variables at those prices."""
+
+    def iterate(self) -> tuple[Vector, Vector]:
+        """The rates, and each edge's (out, in) probabilities."""
+
+    def link_prices(self) -> tuple[Vector, Mask]:
+        """What each edge's (out, in) probabilities are charged, and where that matters."""
+
+    def information_price(self, row: int) -> Vector:
+        """The chair's copy of Y, packed."""

@@ -1,0 +1,41 @@
+"""What a method says of itself, so that nothing else needs to know it by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from distsel.errors import InputError
+from distsel.node.contract import SAVINGS, Block, Program, Settings
+from distsel.text import flag
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    # It imports the program's modules when called: a rank loads only the method that it runs.
+    build: Callable[[Block, Settings], Program] | None  # None if no program runs on the sensors
+    reads: tuple[str, ...]  # of the options that not every method reads
+    problems: tuple[str, ...] = ("ssls", "ssrls", "links")
+    criteria: tuple[str, ...] = ("mse", "worst", "volume")
+    whole_plans: bool = True  # or only --relaxed
+    survives_loss: bool = True
+
+    def refuse_unsupported(self, settings: Settings) -> None:
+        if settings.problem == "sensors":
+            raise InputError(
+                f"Method {self.name} does not solve --problem sensors, which has no links to talk "
+                "over. Use `distsel central`."
+            )
+        savings = [flag(s) for s in SAVINGS if getattr(settings, s) and s not in self.reads]
+        lacks = {
+            f"{', '.join(savings)} (among the savings of --frugal)": bool(savings),
+            f"--problem {settings.problem}": settings.problem not in self.problems,
+            f"--criterion {settings.criterion}": settings.criterion not in self.criteria,
+            "reweighting (add --relaxed)": not (settings.relaxed or self.whole_plans),
+            "--channel lossy (use arq)": settings.lossy and not self.survives_loss,
+        }
+        if missing := [what for what, lacking in lacks.items() if lacking]:
+            raise InputError(
+                f"Method {self.name} does not support {', '.join(missing)}. Method proximal does."
+            )

@@ -1,0 +1,141 @@
+"""What a program on the sensors is given and what it gives back.
+
+A program is written once, over a block of sensors: arrays with a row a sensor and an entry an
+edge. A row reads only itself, its own edges and its mail, so it cannot tell whether its block
+holds one sensor or all of them. An edge is one end of a connection: to a radio neighbour, to an
+access point, or through the access points to a sensor of another group.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Records = NDArray[Any]
+
+OUT, IN = 0, 1  # the columns of an array with a pair of values an edge
+SAVINGS = ("tree_consensus", "quantize", "silence", "sleep", "route_prices")
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    CONVERGED = 1
+    INFEASIBLE = 2
+    CUT_OFF = 3  # no route to an access point, so the sensor stays off
+
+
+class Stage(IntEnum):
+    SETUP = 0
+    RELAXED = 1
+    REWEIGHTING = 2
+    ROUNDING = 3
+    COLLECTING = 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What every sensor is told before the run."""
+
+    sensors: int  # J
+    dimension: int  # m
+    gamma: float
+    problem: str
+    criterion: str
+    alpha_sensors: float
+    alpha_links: float
+    alpha_relays: float
+    relaxed: bool
+    tol: float
+    epsilon: float
+    delta: float
+    challenges: int
+    lossy: bool  # whether a message can be lost for good
+    step_size: float
+    consensus_steps: int
+    tree_consensus: bool
+    quantize: bool
+    silence: bool
+    sleep: bool
+    route_prices: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some sensors' own data, and their edges."""
+
+    addresses: Indices  # each sensor's number, 0..J-1
+    regressors: Vector  # a_i sqrt(rbar_i) / sigma_i
+    max_rates: Vector
+    min_rates: Vector
+    batteries: Vector
+    owners: Indices  # each edge's row, ascending
+    peers: Indices  # the address at the other end; J and above are access points
+    reliabilities: Vector  # (lowest R out, highest R in); 0 where no data can flow
+    qualities: Vector  # the worse direction's reliability
+    losses: Vector  # the chance that a message on the edge is lost for good
+
+    @property
+    def size(self) -> int:
+        return len(self.addresses)
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.searchsorted(self.owners, np.arange(self.size + 1))
+
+    @cached_property
+    def keys(self) -> Vector:
+        """A scrambled whole number for each edge, the same at both ends."""
+        ends = np.sort([self.addresses[self.owners], self.peers], axis=0).astype(np.uint64)
+        # SplitMix64's multipliers. Keys of 31 bits keep their sums over a network exact in doubles.
+        mixed = ((ends[0] << np.uint64(32)) + ends[1]) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+        return (mixed >> np.uint64(34)) + 2.0**30
+
+    def total(self, per_edge: Vector | Mask) -> Vector:
+        """Each row's sum over its edges, added in edge order whatever the block."""
+        return np.bincount(self.owners, per_edge, self.size).astype(float, copy=False)
+
+
+class Post(NamedTuple):
+    """Records on one topic, one for each of the listed edges.
+
+    In a broadcast, the edges are the listeners, and all of a row's records are the same. The
+    arrays may be reused once the next round has read them.
+    """
+
+    topic: str
+    edges: Indices
+    records: Records
+    broadcast: bool = False
+
+    def only(self, kept: Mask) -> Post:
+        return Post(self.topic, self.edges[kept], self.records[kept], self.broadcast)
+
+
+Inbox = Mapping[str, Post]  # by topic; the edges are the receiving ends
+
+
+class Program(Protocol):
+    """A deterministic state machine: mail and a tick go in, mail comes out."""
+
+    topics: dict[str, np.dtype[Any]]  # each topic's record, as it goes on the air
+    status: Indices
+    stage: Indices
+
+    def step(self, round_: int, inbox: Inbox) -> Sequence[Post]:
+        """Read what was sent in the last round. At most one post a topic."""
+
+    def plan(self) -> tuple[Vector, Vector]:
+        """Each row's rate and each edge's outgoing probability, as they stand."""
+
+    def relaxed_plan(self) -> tuple[Vector, Vector] | None:
+        """The same, as they stood when the relaxed problem was solved; None without stages."""

@@ -1,0 +1,1 @@
+"""Users' own files, made into scenarios."""

@@ -1,0 +1,99 @@
+"""Watches a run from outside and keeps its trace. Nothing that it learns reaches a sensor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from central import Plan, Problem
+from central.audit import excesses
+from distsel.engines.host import Job, Log, Watcher
+from distsel.engines.layout import Layout
+from distsel.node.contract import Indices, Stage, Vector
+from distsel.radio.ledger import TOTALS
+
+COLUMNS = ("round", "stage", "objective", "gap", "violation", "error", "distance", *TOTALS)
+Row = dict[str, Any]
+GoOn = Callable[[int, Row | None], bool]  # hears of a lap: its last round, and the last row
+
+
+def distances(problem: Problem, plan: Plan, optimum: Plan | None) -> Row:
+    """How far a plan is from being feasible, and from the relaxed optimum if that is known."""
+    violation = max(excesses(problem, plan).values())
+    row = {"objective": problem.objective(plan), "violation": violation}
+    if optimum is None:
+        return row | dict.fromkeys(("gap", "error", "distance"))
+    best = problem.cost(optimum)
+    gap = abs(problem.cost(plan) - best) / (abs(best) or 1.0)
+    distance = float(np.linalg.norm(plan.rates - optimum.rates))
+    return row | {"gap": gap, "error": max(gap, violation), "distance": distance}
+
+
+def traffic(totals: Iterable[float]) -> Row:
+    return {
+        name: float(value) if name == "joules" else int(value)
+        for name, value in zip(TOTALS, totals, strict=True)
+    }
+
+
+class Trace:
+    """The sampled iterates, and the ledger's totals by stage."""
+
+    def __init__(self, problem: Problem, optimum: Plan | None) -> None:
+        self._problem, self._optimum = problem, optimum
+        self.rows: list[Row] = []
+        self.rounds = 0
+        self._stage = 0
+        self._by_stage = np.zeros((len(Stage), 1 + len(TOTALS)))  # rounds, and then the totals
+
+    def extend(self, stages: Indices, totals: Vector, plans: Mapping[int, Plan]) -> None:
+        """Some more rounds, with the plans after those that were sampled."""
+        so_far = self._by_stage[:, 1:].sum(axis=0) + totals.cumsum(axis=0)
+        for round_, plan in plans.items():
+            slot = round_ - self.rounds - 1
+            self.rows.append(self._row(round_, stages[slot], plan, so_far[slot]))
+        np.add.at(self._by_stage, stages, np.column_stack([np.ones(len(stages)), totals]))
+        self.rounds, self._stage = self.rounds + len(stages), stages[-1]
+
+    def close(self, plan: Plan) -> None:
+        """End on the plan that the sensors hold."""
+        self.rows = [row for row in self.rows if row["round"] < self.rounds]
+        self.rows.append(
+            self._row(self.rounds, self._stage, plan, self._by_stage[:, 1:].sum(axis=0))
+        )
+
+    def by_stage(self) -> dict[str, Row]:
+        return {
+            stage.name.lower(): {"rounds": int(sums[0]), **traffic(sums[1:])}
+            for stage, sums in zip(Stage, self._by_stage, strict=True)
+            if sums[0]
+        }
+
+    def _row(self, round_: int, stage: int, plan: Plan, totals: Vector) -> Row:
+        head = {"round": round_, "stage": Stage(stage).name.lower()}
+        return head | distances(self._problem, plan, self._optimum) | traffic(totals)
+
+
+def watch(trace: Trace, job: Job, layout: Layout, go_on: GoOn) -> Watcher:
+    """Feed the trace from each lap's logs."""
+    sizes = [share.block.size for share in layout.shares]
+
+    def watcher(first_round: int, logs: Sequence[Log]) -> bool:
+        last = int(max(log.state[0] for log in logs))
+        length = last - first_round + 1
+        plans = {
+            round_: layout.plan(
+                (log.samples[place, :n], log.samples[place, n:])
+                for log, n in zip(logs, sizes, strict=True)
+            )
+            for place, round_ in enumerate(job.sampled(first_round))
+            if round_ <= last
+        }
+        stages = np.max([log.stages for log in logs], axis=0).astype(np.intp)[:length]
+        trace.extend(stages, np.sum([log.totals for log in logs], axis=0).T[:length], plans)
+        wanted = go_on(last, trace.rows[-1] if trace.rows else None)
+        return wanted and any(log.state[1] for log in logs) and last < job.max_rounds
+
+    return watcher
