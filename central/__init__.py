@@ -1,19 +1,25 @@
-"""The whole-network view: the paper's problems, their central solver, and an audit of any plan.
+"""The whole-network view: the paper's problems, their central solvers, and an audit of any plan.
 
 Importing this needs NumPy alone. The solvers load when something is solved.
 """
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from central.audit import Audit, audit
-from central.errors import Infeasible, SolverFailure
-from central.problem import Network, Plan, Problem
+from central.errors import Infeasible, NoPlan, SolverFailure
+from central.problem import Network, Plan, Problem, Solver
 from central.reweighting import Reweighting
+
+if TYPE_CHECKING:
+    from central.plain import Statement
 
 __all__ = [
     "Audit",
     "Infeasible",
     "Network",
+    "NoPlan",
     "Plan",
     "Problem",
     "Reweighting",
@@ -22,23 +28,28 @@ __all__ = [
     "lowest_gamma",
     "solve",
     "solve_relaxed",
+    "statement",
 ]
 
 
-def solve(problem: Problem, reweighting: Reweighting | None = None) -> Plan:
-    """The paper's reweighted plan, rounded and audited. Raises Infeasible or SolverFailure."""
-    from central import solver
+def solve(
+    problem: Problem,
+    reweighting: Reweighting | None = None,
+    *,
+    solver: Solver = "reweighted",
+    time_limit: float = 60.0,
+) -> Plan:
+    """A sparse plan, rounded and audited. Raises Infeasible, NoPlan or SolverFailure."""
+    from central.solver import solve
 
-    _, plan = solver.solve(problem, reweighting or Reweighting())
-    assert plan is not None
-    return plan
+    return solve(problem, reweighting or Reweighting(), solver, time_limit).plan
 
 
 def solve_relaxed(problem: Problem) -> Plan:
     """The optimum of the first convex problem, unrounded. Raises as `solve` does."""
     from central import solver
 
-    return solver.solve(problem)[0]
+    return solver.solve(problem).relaxed
 
 
 def lowest_gamma(problem: Problem) -> float:
@@ -46,3 +57,12 @@ def lowest_gamma(problem: Problem) -> float:
     from central import feasibility
 
     return feasibility.lowest_gamma(problem)
+
+
+def statement(problem: Problem) -> Statement:
+    """The first convex problem in CVXPY, to add constraints to or to give to another solver."""
+    from central.feasibility import check_structure
+    from central.plain import Statement
+
+    check_structure(problem)
+    return Statement(problem)

@@ -1,4 +1,4 @@
-"""A small builder of conic programs for Clarabel, without CVXPY's compilation."""
+"""Conic programs for Clarabel, without CVXPY's compilation."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from central.errors import SolverFailure
+from central.linear import LinearProgram
 from central.problem import Indices, Vector
 
 # Tried in turn. Shorter steps and no equilibration rescue most of the solves that stall.
@@ -31,27 +31,21 @@ class Solution:
     prices: Vector  # by row
 
 
-class Program:
-    """Minimise a separable quadratic, with rows of the form `constant + terms` in cones."""
+class Program(LinearProgram):
+    """Its rows may also lie in other cones, and its variables may also cost their squares."""
 
     def __init__(self) -> None:
-        self._linear: list[Vector] = []
+        super().__init__()
         self._quadratic: list[Vector] = []
-        self._constants: list[Vector] = []
-        self._terms: list[tuple[Any, ...]] = []
         self._cones: list[Any] = []
 
     def variables(self, cost: Vector, square_cost: float = 0.0) -> Indices:
-        first = sum(map(len, self._linear))
-        self._linear.append(cost)
         self._quadratic.append(np.full(len(cost), 2 * square_cost))
-        return np.arange(first, first + len(cost))
+        return super().variables(cost)
 
     def _rows(self, constants: Vector, cones: list[Any]) -> Indices:
-        first = sum(map(len, self._constants))
-        self._constants.append(constants)
         self._cones += cones
-        return np.arange(first, first + len(constants))
+        return super().nonnegative(constants)
 
     def nonnegative(self, constants: Vector) -> Indices:
         return self._rows(constants, [clarabel.NonnegativeConeT(len(constants))])
@@ -73,16 +67,9 @@ class Program:
         index[lower] = index.T[lower] = rows
         return index, np.where(np.eye(order), 1.0, np.sqrt(2))
 
-    def add(self, rows: ArrayLike, variables: ArrayLike, coefficients: ArrayLike) -> None:
-        """Add terms to rows. The arguments broadcast."""
-        parts = np.broadcast_arrays(rows, variables, coefficients)
-        self._terms.append(tuple(part.ravel() for part in parts))
-
     def solve(self) -> Solution | None:
         """The optimum, or None if the solver finds the program infeasible."""
-        linear, constants = np.concatenate(self._linear), np.concatenate(self._constants)
-        rows, columns, values = map(np.concatenate, zip(*self._terms, strict=True))
-        matrix = sparse.csc_matrix((-values, (rows, columns)), (len(constants), len(linear)))
+        linear, constants, terms = self.arrays()
         quadratic = sparse.diags(np.concatenate(self._quadratic), format="csc")
         for attempt in ATTEMPTS:
             settings = clarabel.DefaultSettings()
@@ -92,7 +79,7 @@ class Program:
                 setattr(settings, name, value)
             try:
                 found = clarabel.DefaultSolver(
-                    quadratic, linear, matrix, constants, self._cones, settings
+                    quadratic, linear, -terms, constants, self._cones, settings
                 ).solve()
             except BaseException as error:  # Rust's panics are no Exception, and have no module
                 if type(error).__name__ != "PanicException":

@@ -1,4 +1,4 @@
-"""The two ways in which a central solve ends without a plan."""
+"""The ways in which a central solve ends without a plan."""
 
 from __future__ import annotations
 
@@ -13,3 +13,7 @@ class Infeasible(Exception):
 
 class SolverFailure(Exception):
     """The numerical solver gave up. This says nothing about feasibility."""
+
+
+class NoPlan(Exception):
+    """A baseline's rule gave no plan, though the problem has one."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -15,9 +16,12 @@ Mask = NDArray[np.bool_]
 
 Kind = Literal["ssls", "ssrls", "links", "sensors"]
 Criterion = Literal["mse", "worst", "volume"]
+Solver = Literal["reweighted", "refined", "exact", "greedy", "all-on"]
 
 # An information matrix whose eigenvalues differ by more than this is singular in doubles.
 SINGULAR = 1e-14
+# A required sensor must measure, even if its minimum rate is 0. This is well above the usual delta.
+LEAST_REQUIRED_RATE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +34,13 @@ class Network:
     noise_stds: Vector  # sigma_i
     max_rates: Vector  # rbar_i
     batteries: Vector  # 0 (empty) to 1 (full)
-    min_rates: Vector  # r_i0, for link selection
+    min_rates: Vector  # r_i0, for link selection and for required sensors
     senders: Indices  # i, an entry a link
     receivers: Indices  # p
     reliabilities: Vector  # R_ip
     reliability_stds: Vector
+    required: tuple[int, ...] = ()  # the sensors that must measure
+    forbidden: tuple[int, ...] = ()  # those that must be off
 
     @property
     def size(self) -> int:
@@ -78,6 +84,29 @@ class Network:
         while (new := reached[receivers] & ~reached[senders]).any():
             reached[senders[new]] = True
         return reached[: self.size]
+
+    def marking(self, sensors: Sequence[int] | Indices) -> Mask:
+        mask = np.zeros(self.size, dtype=bool)
+        mask[np.asarray(sensors, dtype=np.intp)] = True
+        return mask
+
+    def part(self, sensors: Mask, links: Mask) -> Network:
+        """These sensors and all the access points, with these links, which must join them."""
+        kept = np.flatnonzero(sensors)
+        nodes = np.append(sensors, np.ones(len(self.access_point_ids), dtype=bool))
+        place = np.cumsum(nodes, dtype=np.intp) - 1
+        per_sensor = "regressors", "noise_stds", "max_rates", "batteries", "min_rates"
+        return replace(
+            self,
+            sensor_ids=tuple(self.sensor_ids[i] for i in kept),
+            **{name: getattr(self, name)[kept] for name in per_sensor},
+            senders=place[self.senders[links]],
+            receivers=place[self.receivers[links]],
+            reliabilities=self.reliabilities[links],
+            reliability_stds=self.reliability_stds[links],
+            required=tuple(int(place[i]) for i in self.required if sensors[i]),
+            forbidden=tuple(int(place[i]) for i in self.forbidden if sensors[i]),
+        )
 
     def name(self, sensors: Mask, most: int = 10) -> str:
         """Some sensors, as a message names them."""
@@ -140,12 +169,15 @@ class Problem:
 
     @cached_property
     def alive(self) -> Mask:
-        return self.network.batteries > 0
+        """The sensors that may be on."""
+        return (self.network.batteries > 0) & ~self.network.marking(self.network.forbidden)
 
     @cached_property
     def min_rates(self) -> Vector:
-        """Lower bounds on the rates: zero, except for the live sensors of link selection."""
-        return self.network.min_rates * (self.alive & (self.kind == "links"))
+        """Lower bounds on the rates: zero, except for required sensors and in link selection."""
+        net = self.network
+        usual = np.where(self.alive & (self.kind == "links"), net.min_rates, 0.0)
+        return np.where(net.marking(net.required), net.min_rates.clip(LEAST_REQUIRED_RATE), usual)
 
     @cached_property
     def first_weights(self) -> Weights:
@@ -184,6 +216,15 @@ class Problem:
         first = self.first_weights
         rates = first.rates * self.network.batteries
         return self.cost(plan, Weights(rates, first.links, first.nodes))
+
+    def count(self, plan: Plan) -> float:
+        """The l0 objective at the first weights, in which a low battery makes its sensor dear."""
+        first = self.first_weights
+        return float(
+            first.rates[plan.rates > 0].sum()
+            + first.links[plan.link_probabilities > 0].sum()
+            + first.nodes[self.awake(plan) > 0].sum()
+        )
 
     def quality(self, rates: Vector) -> float:
         """f(r) under the criterion; infinite where the rates leave a direction unmeasured."""

@@ -9,7 +9,8 @@ from central.audit import audit
 from central.errors import SolverFailure
 from central.model import Model
 from central.problem import Plan, Weights
-from central.support import above, viable
+from central.reweighting import balanced_weights
+from central.support import Support, above, viable
 from central.working_set import NEGLIGIBLE
 
 
@@ -21,12 +22,21 @@ def round_plan(model: Model, plan: Plan, weights: Weights, delta: float) -> Plan
     raise SolverFailure("The solver's plan is too inexact to pass the audit.")
 
 
+def plan_on(model: Model, support: Support, delta: float) -> Plan | None:
+    """The cheapest plan on a support, rounded and audited; None if there is none."""
+    weights = balanced_weights(model.problem)
+    with suppress(SolverFailure):
+        if optimum := model.solve(viable(model.problem, support), weights):
+            return round_plan(model, optimum.plan, weights, delta)
+    return None
+
+
 def _candidates(model: Model, plan: Plan, weights: Weights, delta: float) -> Iterator[Plan]:
     problem = model.problem
     levels = [max(delta, NEGLIGIBLE), NEGLIGIBLE, NEGLIGIBLE / 100]
     supports = [viable(problem, above(plan, level)) for level in levels]
-    if problem.kind == "links":  # no sensor may be rounded away
-        supports = [s for s in supports if (s.rates == problem.alive).all()]
+    needed = problem.alive if problem.kind == "links" else problem.min_rates > 0
+    supports = [support for support in supports if support.rates[needed].all()]
     for support in supports[:1]:
         yield support.restrict(plan)
     # Let the survivors make up for what was lost; failing that, lift the small values to delta;

@@ -1,12 +1,17 @@
-"""The reference from end to end."""
+"""The central solvers from end to end."""
 
 from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, get_args
 
 from central.audit import TOLERANCE, excesses
 from central.errors import SolverFailure
 from central.feasibility import check_demand, check_structure
 from central.model import Model
-from central.problem import Plan, Problem
+from central.problem import Mask, Plan, Problem, Solver
 from central.reweighting import Reweighting, balanced_weights, reweight
 from central.rounding import round_plan
 from central.support import above, viable
@@ -15,23 +20,91 @@ from central.working_set import WorkingSetSolver
 # Dropping the solver's residue from an unrounded plan moves no constraint by more than 1e-7.
 RESIDUE = 1e-9
 
+GoOn = Callable[[Plan, float], bool]  # hears of the best plan and the lower bound so far
 
-def solve(problem: Problem, reweighting: Reweighting | None = None) -> tuple[Plan, Plan | None]:
-    """The first convex problem's optimum and, if asked, the reweighted and rounded plan."""
-    check_structure(problem)
-    model = Model(problem)
-    solver = WorkingSetSolver(model)
+
+class Answer(NamedTuple):
+    relaxed: Plan  # the first convex problem's optimum
+    plan: Plan
+    lower_bound: float | None = None  # on the l0 objective, from `exact`
+
+
+def solve(
+    problem: Problem,
+    reweighting: Reweighting | None = None,
+    solver: Solver = "reweighted",
+    time_limit: float = 60.0,
+    go_on: GoOn = lambda plan, bound: True,
+    budget: tuple[int, Mask] | None = None,
+) -> Answer:
+    """Without `reweighting`, the plan is the relaxed one.
+
+    A `budget` is the most sensors that may measure, and a choice of them that meets gamma.
+    """
+    if solver not in get_args(Solver):
+        raise ValueError(f"solver is {solver!r}; use one of {get_args(Solver)}.")
+    if problem.kind == "links" and solver != "reweighted":
+        raise ValueError(f"The solver {solver} does not do link selection; use reweighted.")
+    deadline = time.monotonic() + time_limit
+    if budget:
+        from central.sparsest.budget import confined
+
+        heuristic = "refined" if solver == "exact" else solver
+        answer = solve(confined(problem, budget[1]), reweighting, heuristic)
+        relaxed, plan = (replace(one, rates=one.rates * budget[1]) for one in answer[:2])
+        model, bound = Model(problem), 0.0
+    else:
+        check_structure(problem)
+        model = Model(problem)
+        convex = WorkingSetSolver(model)
+        first, relaxed = _relaxed(convex)
+        bound = problem.cost(first)  # no variable is above 1
+        if reweighting is None:
+            return Answer(relaxed, relaxed)
+
+        def in_time(plan: Plan) -> bool:
+            return solver != "exact" or (go_on(plan, bound) and time.monotonic() < deadline)
+
+        plan = _heuristic(convex, first, reweighting, solver, in_time)
+    if solver != "exact" or reweighting is None:
+        return Answer(relaxed, plan)
+    from central.sparsest.exact import solve_exactly
+
+    most = budget[0] if budget else None
+    return Answer(
+        relaxed, *solve_exactly(model, plan, bound, reweighting.delta, deadline, go_on, most)
+    )
+
+
+def _relaxed(convex: WorkingSetSolver) -> tuple[Plan, Plan]:
+    """The first convex problem's optimum, with the solver's residue and without."""
+    problem = convex.problem
     try:
-        first = solver(balanced_weights(problem))
+        first = convex(balanced_weights(problem))
         if max(excesses(problem, first).values()) > TOLERANCE:
             raise SolverFailure("The solver's plan is too inexact to pass the audit.")
     except SolverFailure:
         check_demand(problem)
         raise
-    relaxed = viable(problem, above(first, RESIDUE)).restrict(first)
-    if max(excesses(problem, relaxed).values()) > TOLERANCE:
-        relaxed = first
-    if reweighting is None:
-        return relaxed, None
-    plan, weights = reweight(problem, solver, reweighting, first)
-    return relaxed, round_plan(model, plan, weights, reweighting.delta)
+    clean = viable(problem, above(first, RESIDUE)).restrict(first)
+    return first, clean if max(excesses(problem, clean).values()) <= TOLERANCE else first
+
+
+def _heuristic(
+    convex: WorkingSetSolver,
+    first: Plan,
+    reweighting: Reweighting,
+    solver: Solver,
+    go_on: Callable[[Plan], bool],
+) -> Plan:
+    model, delta = convex.model, reweighting.delta
+    if solver in ("greedy", "all-on"):
+        from central.baselines import all_on, greedy
+
+        return greedy(model, delta) if solver == "greedy" else all_on(model)
+    plan = round_plan(model, *reweight(model.problem, convex, reweighting, first), delta)
+    if solver == "reweighted":
+        return plan
+    from central.sparsest.refined import refine
+
+    return refine(model, plan, delta, go_on)

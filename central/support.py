@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from central.problem import Mask, Plan, Problem, Vector
+from central.routes import links_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +33,33 @@ class Support:
         net, links = problem.network, self.links.astype(float)
         return self.rates | (net.sum_out(links) + net.sum_in(links) > 0)
 
+    def cost(self, problem: Problem) -> float:
+        """The l0 objective of a plan that uses all of it."""
+        return problem.count(Plan(self.rates.astype(float), self.links.astype(float)))
+
     def restrict(self, plan: Plan) -> Plan:
         return Plan(plan.rates * self.rates, plan.link_probabilities * self.links)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some of a problem's sensors and links, as a smaller problem."""
+
+    whole: Problem
+    sensors: Mask
+    links: Mask
+
+    @cached_property
+    def problem(self) -> Problem:
+        return replace(self.whole, network=self.whole.network.part(self.sensors, self.links))
+
+    def narrow(self, support: Support) -> Support:
+        return Support(support.rates[self.sensors], support.links[self.links])
+
+    def widen(self, plan: Plan) -> Plan:
+        rates, links = np.zeros(len(self.sensors)), np.zeros(len(self.links))
+        rates[self.sensors], links[self.links] = plan.rates, plan.link_probabilities
+        return Plan(rates, links)
 
 
 def above(plan: Plan, level: float) -> Support:
@@ -48,7 +75,7 @@ def viable(problem: Problem, within: Support | None = None) -> Support:
         return Support(rates, np.zeros_like(links))
     nodes = rates if problem.kind == "ssls" else problem.alive
     while True:
-        links = links & nodes[net.senders] & (net.at_receivers(nodes.astype(float), 1.0) > 0)
+        links = links & links_among(net, nodes)
         kept = nodes & net.reach_access_point(links)
         if problem.kind == "ssls":
             # T_ip <= r_i, so links whose reliabilities sum below rbar_i never carry r_i rbar_i.

@@ -11,7 +11,8 @@ import numpy as np
 
 from central.errors import SolverFailure
 from central.model import Model, Optimum
-from central.problem import Mask, Plan, Vector, Weights
+from central.problem import Plan, Weights
+from central.routes import lowest_links, path_prices, with_routes
 from central.support import Support, above, viable
 
 # Interior-point solvers leave inactive variables near 1e-9.
@@ -64,33 +65,17 @@ class WorkingSetSolver:
     def _best_routes(self, weights: Weights, breadth: int) -> Support:
         """Every sensor, with the links that start its cheapest paths."""
         net = self.problem.network
-        nobody = np.zeros(net.size, dtype=bool)
-        _, via = self._path_prices(weights, nobody, np.zeros(net.size))
         everything = self.model.viable
-        return Support(everything.rates, self._lowest(via, everything.links, breadth))
-
-    def _path_prices(self, weights: Weights, known: Mask, prices: Vector) -> tuple[Vector, Vector]:
-        """Bellman-Ford from the known flow prices: each sensor's price, and that via each link."""
-        problem, net = self.problem, self.problem.network
-        links = self.model.viable.links
-        leaving = np.where(links, problem.lowest_reliabilities, 1.0)
-        cost = np.where(links, weights.links, np.inf) / leaving
-        gain = np.where(links, problem.highest_reliabilities / leaving, 1.0)
-        prices = np.where(known, prices, np.inf)
-        while True:
-            via = cost + gain * net.at_receivers(prices, 0.0)
-            best = prices.copy()
-            np.minimum.at(best, net.senders, via)
-            best[known] = prices[known]
-            if (best == prices).all():
-                return prices, via
-            prices = best
+        _, via = path_prices(self.problem, everything.links, weights.links)
+        return Support(everything.rates, lowest_links(net, via, everything.links, breadth))
 
     def _entering(self, support: Support, weights: Weights, optimum: Optimum) -> Support:
         """The variables outside the support that could lower the cost."""
         problem, net, everything = self.problem, self.problem.network, self.model.viable
         inside = support.nodes(problem)
-        prices, via = self._path_prices(weights, inside, optimum.flow_prices)
+        prices, via = path_prices(
+            problem, everything.links, weights.links, inside, optimum.flow_prices
+        )
         prices = np.where(np.isfinite(prices), prices, 0.0)
         link_costs = (
             weights.links * (1 + PRICE_NOISE)
@@ -109,23 +94,11 @@ class WorkingSetSolver:
         wakes = everything.rates & ~inside
         wakes &= waking + net.sum_in(link_costs * attractive) < -PRICE_NOISE
         attractive &= net.at_receivers((inside | wakes).astype(float), 1.0) > 0
-        links = self._lowest(link_costs, attractive, LINKS_A_PASS)
+        links = lowest_links(net, link_costs, attractive, LINKS_A_PASS)
 
         # It brings its cheapest links, and so do the sensors outside that those lead to.
-        onward = self._lowest(via, everything.links, LINKS_A_PASS) if wakes.any() else links
-        frontier = wakes
-        while frontier.any():
-            links |= onward & frontier[net.senders]
-            frontier = (net.sum_in(links.astype(float)) > 0) & ~inside & ~wakes
-            wakes = wakes | frontier
+        if wakes.any():
+            onward = lowest_links(net, via, everything.links, LINKS_A_PASS)
+            wakes, routes = with_routes(net, wakes, onward, inside)
+            links |= routes
         return Support(wakes | (rates & inside), links)
-
-    def _lowest(self, scores: Vector, among: Mask, count: int) -> Mask:
-        """Each sender's `count` lowest-scoring links."""
-        links = np.flatnonzero(among)
-        senders = self.problem.network.senders[links]
-        order = np.lexsort((scores[links], senders))
-        rank = np.arange(len(links)) - np.searchsorted(senders[order], senders[order])
-        chosen = np.zeros_like(among)
-        chosen[links[order[rank < count]]] = True
-        return chosen

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from distsel.errors import InputError
 from distsel.options import CentralOptions, RunOptions, overlay, validate_keywords
-from distsel.runs import solving
+from distsel.runs import centrally, solving
+from distsel.runs.interruption import interruption
 from distsel.runs.posing import Options, adjust
 from distsel.runs.result import Result
 from distsel.scenarios.scenario import Scenario
@@ -32,7 +33,9 @@ def run(scenario: Source, **options: Any) -> Result:
 
 def solve_central(scenario: Source, **options: Any) -> Result:
     """Solve it centrally. An infeasible problem gives a result with that status."""
-    return solving.solve_central(*_posed(scenario, CentralOptions, options))
+    scenario, checked = _posed(scenario, CentralOptions, options)
+    with interruption(checked.solver == "exact") as interrupted:
+        return centrally.solve_central(scenario, checked, lambda best, bound: not interrupted)
 
 
 def compare(results: Mapping[str, Result]) -> Figure:

@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from distsel import limits
 from distsel.errors import InputError
@@ -16,6 +16,14 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
+Id = Annotated[
+    str,
+    Field(min_length=1, max_length=200),
+    BeforeValidator(lambda value: str(value) if type(value) is int else value),
+]
+Ids = Annotated[
+    list[Id], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
+]
 
 
 class Strict(BaseModel):
@@ -33,13 +41,15 @@ class NetworkOptions(Strict):
     dim: Count = _option(2, "m, the dimension of the parameter", le=limits.DIMENSION)
     access_points: Count = _option(1, "K", le=limits.ACCESS_POINTS)
     max_rate: Positive = _option(0.7, "the highest rate at which a sensor measures")
-    min_rate: Fraction = _option(0.2, "the lowest relative rate, in link selection")
+    min_rate: Fraction = _option(0.2, "the lowest rate of a required sensor, and in link selection")
     gamma: Positive = _option(0.5, "the largest error that the estimate may have")
     seed: int = _option(0, "seeds the random network and the channel", ge=0)
     side: Positive = _option(5.0, "the side of the square field")
     radius: Positive = _option(1.74, "d: reliability is 1/2 at this distance, and 0 at twice it")
     beta: Positive = _option(2.0, "the attenuation factor", le=100)
     snr: float = _option(0.0, "the signal-to-noise ratio in dB", ge=-300, le=300)
+    require: Ids = _option([], "a sensor that must measure, at its min_rate or more; repeatable")
+    forbid: Ids = _option([], "a node that must be off; repeatable")
 
 
 class ProblemOptions(Strict):
@@ -61,6 +71,18 @@ class ProblemOptions(Strict):
     steps: Count = _option(30, "N, the central solver's reweighting steps", le=10_000)
     epsilon: Positive = _option(0.1, "the reweighting tolerance")
     delta: NonNegative = _option(2e-4, "rates and probabilities below this become 0", lt=1)
+
+
+class SolverOptions(Strict):
+    """the central solver"""
+
+    solver: Literal["reweighted", "refined", "exact", "greedy", "all-on"] = _option(
+        "reweighted", "the paper's; a sparser one; one that proves its plan; or two baselines"
+    )
+    time_limit: Positive = _option(60.0, "seconds, for the exact solver")
+    max_sensors: Count | None = _option(
+        None, "in place of --gamma: find the lowest that this many sensors reach"
+    )
 
 
 class MethodOptions(Strict):
@@ -105,7 +127,7 @@ class RadioOptions(Strict):
     battery_joules: Positive = _option(18_720.0, "a full battery: two AA cells")
 
 
-class CentralOptions(ProblemOptions, NetworkOptions):
+class CentralOptions(SolverOptions, ProblemOptions, NetworkOptions):
     pass
 
 
@@ -149,8 +171,10 @@ def validate(
 def overlay(
     model: type[BaseModel], stored: Mapping[str, Any], given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """A result's settings, under those given now. A new channel drops the old one's loss."""
+    """A result's settings, under those given now, less those that no longer go with them."""
     dropped = {"loss"} if given.get("channel", "lossy") != "lossy" else set()
+    if "gamma" in given or issubclass(model, RunOptions):  # its scenario has the gamma found
+        dropped.add("max_sensors")
     return {
         name: stored[name] for name in stored.keys() & model.model_fields.keys() - dropped
     } | dict(given)

@@ -26,3 +26,9 @@ def test_a_stored_study_resumes_without_running_anything(tmp_path, capsys):
     assert execute(["study", str(STORED / "study-1.toml"), "--out", str(folder)], None) == 0
     assert "4 runs, 4 saved" in capsys.readouterr().err
     assert len((folder / "runs.csv").read_text().splitlines()) == 5
+
+
+def test_a_stored_scenario_keeps_its_constraints():
+    rates = distsel.solve_central(STORED / "scenario-1-constrained.json").rates
+    assert "4" in rates
+    assert "2" not in rates

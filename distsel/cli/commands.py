@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import io
 import os
-import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from central import SolverFailure
+from central import Infeasible, NoPlan, SolverFailure
 from distsel.cli import launcher
 from distsel.cli.parser import parse
 from distsel.errors import InputError
 from distsel.files import claim
-from distsel.options import CentralOptions, NetworkOptions, RunOptions, overlay, validate
+from distsel.options import CentralOptions, RunOptions, overlay, validate
 from distsel.readers.assembly import TableOptions, from_tables
 from distsel.report.terminal import Progress, say
+from distsel.runs.centrally import Searching, check_solver, solve_central, trade_off
+from distsel.runs.interruption import interruption
 from distsel.runs.job import make_job
-from distsel.runs.posing import prepare
+from distsel.runs.posing import prepare, reachable, with_gamma
 from distsel.runs.result import FILES, Result
-from distsel.runs.solving import run_sensors, solve_central
+from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from distsel.engines.mpi import MpiEngine
 
-EXIT_CODES = {"converged": 0, "infeasible": 3, "round_limit": 4, "interrupted": 130}
+EXIT_CODES = {"converged": 0, "infeasible": 3, "round_limit": 4, "no_plan": 6, "interrupted": 130}
 
 
 def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
@@ -49,6 +49,9 @@ def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
     except InputError as error:
         say(f"distsel: {error}")
         return 2
+    except (Infeasible, NoPlan) as error:
+        say(f"distsel: {error}")
+        return EXIT_CODES["no_plan" if isinstance(error, NoPlan) else "infeasible"]
     except SolverFailure as error:
         say(
             f"distsel: the central solver failed, which says nothing about feasibility. {error} "
@@ -75,13 +78,13 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
     where = f"{engine.hosts} MPI ranks" if engine else "one process"
     say(f"Solving {options.problem} by {options.method}, on {where}.")
     progress = Progress()
-    with _interruption() as interrupted:
+    with interruption() as interrupted:
 
         def go_on(round_: int, row: dict[str, Any] | None) -> bool:
-            progress(round_, row)
+            progress.rounds(round_, row)
             return not interrupted
 
-        result = run_sensors(scenario, options, engine, go_on)
+        result = run_sensors(scenario, options, engine, go_on, _searching(progress, interrupted))
         if engine and not interrupted:  # a launcher that is shutting down leaves no time for this
             engine.close()
         return output.deliver(result)
@@ -89,18 +92,41 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
 
 def _central(given: dict[str, Any]) -> int:
     output = _Output(given)
-    return output.deliver(solve_central(*_problem(given, CentralOptions)))
+    scenario, options = _problem(given, CentralOptions)
+    with interruption(options.solver == "exact") as interrupted:
+        result = solve_central(scenario, options, _searching(Progress(), interrupted))
+    return output.deliver(result)
+
+
+def _searching(progress: Progress, interrupted: list[int]) -> Searching:
+    def go_on(best: float, bound: float) -> bool:
+        progress.search(best, bound)
+        return not interrupted
+
+    return go_on
 
 
 def _scenario(given: dict[str, Any]) -> int:
     out, overwrite = given.pop("out"), given.pop("overwrite")
     claim([out], overwrite)
-    if given.keys() <= NetworkOptions.model_fields.keys():
-        scenario, _ = prepare(None, validate(CentralOptions, given), say)
+    options = validate(
+        CentralOptions, {k: given[k] for k in given if k in CentralOptions.model_fields}
+    )
+    check_solver(options)
+    if drawn := given.keys() <= CentralOptions.model_fields.keys():
+        scenario, _ = prepare(None, options, say)
     else:
-        scenario = from_tables(validate(TableOptions, given), say)
+        tables = {key: given[key] for key in given if key in TableOptions.model_fields}
+        scenario = from_tables(validate(TableOptions, tables), say)
     for note in scenario.notes():
         say(note)
+    if options.max_sensors:
+        points = trade_off(scenario, options)
+        listed = ", ".join(f"{point.gamma:g} with {point.budget}" for point in points)
+        say(f"The lowest gamma found, by the number of sensors: {listed}.")
+        scenario = with_gamma(scenario, points[-1].gamma)
+    elif not drawn and "gamma" not in given:
+        scenario = reachable(scenario, options, say)
     scenario.save(out, overwrite=overwrite)
     say(f"Wrote {out}: {scenario}.")
     return 0
@@ -128,34 +154,16 @@ class _Output:
             claim([self._folder / name for name in FILES], self._overwrite)
 
     def deliver(self, result: Result) -> int:
-        message = result.to_dict().get("message")
+        message, planless = result.to_dict().get("message"), "audit" not in result.to_dict()
         try:
             if self._json:
                 print(result.to_json(), flush=True)
-            elif result.status != "infeasible":
+            elif not planless:
                 print(f"\n{result}", flush=True)
-            if message and (self._json or result.status == "infeasible"):
+            if message and (self._json or planless):
                 say(f"distsel: {message}")
         finally:
             if self._folder:
                 result.save(self._folder, overwrite=self._overwrite)
                 say(f"Wrote {self._folder}{os.sep}")
         return EXIT_CODES[result.status]
-
-
-@contextmanager
-def _interruption() -> Iterator[list[int]]:
-    """Ctrl-C ends the run at the end of the lap. A second one ends it at once."""
-    received: list[int] = []
-
-    def note(number: int, frame: object) -> None:
-        if received and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        received.append(number)
-
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield received
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

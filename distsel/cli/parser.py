@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from distsel import __version__
 from distsel.errors import InputError
 from distsel.options import (
+    Count,
     MethodOptions,
     NetworkOptions,
     ProblemOptions,
     RadioOptions,
     RunOptions,
+    SolverOptions,
     suggest,
 )
 from distsel.readers.assembly import TableOptions
@@ -84,13 +87,16 @@ def _build() -> Parser:
         command.add_argument(
             "--out", type=Path, metavar="DIR", help="write the result, the trace and the figures"
         )
-        _add_options(command, NetworkOptions, ProblemOptions)
+        _add_options(command, NetworkOptions, ProblemOptions, SolverOptions)
     commands["run"].add_argument(
         "--mpi", action="store_true", help="start one rank for each sensor"
     )
     _add_options(commands["run"], MethodOptions, RadioOptions)
     commands["scenario"].add_argument("--out", type=Path, metavar="FILE", required=True)
     _add_options(commands["scenario"], TableOptions, NetworkOptions)
+    choosing = commands["scenario"].add_argument_group("choosing gamma")
+    for name in ("max_sensors", "problem", "criterion"):
+        _add_option(choosing, name, RunOptions.model_fields[name])
     study, plot = commands["study"], commands["plot"]
     study.add_argument("study", type=Path, metavar="STUDY.toml")
     study.add_argument("--quick", action="store_true", help="use the file's [quick] size")
@@ -111,23 +117,25 @@ def _add_options(parser: argparse.ArgumentParser, *models: type[BaseModel]) -> N
         group = parser.add_argument_group(model.__doc__)
         inherited = getattr(model.__base__, "model_fields", {})
         for name, field in model.model_fields.items():
-            if name in inherited:
-                continue
-            how: dict[str, Any] = {"metavar": {int: "N", str: "NAME"}.get(field.annotation, "X")}  # type: ignore[arg-type]
-            text = field.description
-            switch = field.annotation in (bool, bool | None)
-            if switch:
-                how = {
-                    "action": "store_true"
-                    if name.startswith("no_")
-                    else argparse.BooleanOptionalAction
-                }
-            elif get_origin(field.annotation) is Literal:
-                how = {"metavar": "|".join(get_args(field.annotation))}
-            elif get_origin(field.annotation) is list:
-                how = {"action": "append", "metavar": "ID"}
-            elif Path in get_args(field.annotation):
-                how = {"metavar": "FILE"}
-            if not switch and field.default not in (None, []):
-                text = f"{text} (default: {field.default})"
-            group.add_argument(flag(name), default=argparse.SUPPRESS, help=text, **how)
+            if name not in inherited:
+                _add_option(group, name, field)
+
+
+def _add_option(group: Any, name: str, field: FieldInfo) -> None:
+    kind: Any = field.annotation
+    how: dict[str, Any] = {"metavar": {int: "N", str: "NAME"}.get(kind, "X")}
+    text = field.description
+    switch = kind in (bool, bool | None)
+    if switch:
+        how = {"action": "store_true" if name.startswith("no_") else argparse.BooleanOptionalAction}
+    elif get_origin(kind) is Literal:
+        how = {"metavar": "|".join(get_args(kind))}
+    elif get_origin(kind) is list:
+        how = {"action": "append", "metavar": "ID"}
+    elif Path in get_args(kind):
+        how = {"metavar": "FILE"}
+    elif kind == Count | None:
+        how = {"metavar": "N"}
+    if not switch and field.default not in (None, []):
+        text = f"{text} (default: {field.default})"
+    group.add_argument(flag(name), default=argparse.SUPPRESS, help=text, **how)

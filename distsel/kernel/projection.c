@@ -85,11 +85,12 @@ static double sum_slack(Sensor *s, double sum_price) {
 
     double step = s->node_steps[0], rate = s->node_centres[0] - step * price * s->max_rate, cap = 1;
     if (s->shape == CAP_IS_RATE) {
-        rate = cap = largest > rate ? balanced_cap(s, rate, step, 0, s->highest)
-                                    : clip(rate, 0, s->highest);
+        if (largest > rate) rate = balanced_cap(s, rate, step, 0, s->highest);
+        rate = cap = clip(rate, s->lowest, s->highest);
     } else if (s->shape == CAP_IS_AWAKE) {
         cap = balanced_cap(s, s->node_centres[1], s->node_steps[1], rate, s->highest);
-        rate = clip(rate, 0, cap);
+        cap = clip(cap, s->lowest, s->highest);
+        rate = clip(rate, s->lowest, cap);
     } else {
         double root = sqrt(rate * rate + 4 * step); /* of r^2 - rate r - step, without cancelling */
         rate = clip(rate > 0 ? (rate + root) / 2 : 2 * step / (root - rate), s->lowest, s->highest);

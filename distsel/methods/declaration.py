@@ -20,8 +20,9 @@ class Method:
     criteria: tuple[str, ...] = ("mse", "worst", "volume")
     whole_plans: bool = True  # or only --relaxed
     survives_loss: bool = True
+    honours_required: bool = True
 
-    def refuse_unsupported(self, settings: Settings) -> None:
+    def refuse_unsupported(self, settings: Settings, required: bool) -> None:
         if settings.problem == "sensors":
             raise InputError(
                 f"Method {self.name} does not solve --problem sensors, which has no links to talk "
@@ -34,6 +35,7 @@ class Method:
             f"--criterion {settings.criterion}": settings.criterion not in self.criteria,
             "reweighting (add --relaxed)": not (settings.relaxed or self.whole_plans),
             "--channel lossy (use arq)": settings.lossy and not self.survives_loss,
+            "required sensors": required and not self.honours_required,
         }
         if missing := [what for what, lacking in lacks.items() if lacking]:
             raise InputError(

@@ -48,7 +48,7 @@ class Topology:
             regressors=net.scaled_regressors[sensors],
             max_rates=net.max_rates[sensors],
             min_rates=self.problem.min_rates[sensors],
-            batteries=net.batteries[sensors],
+            batteries=(net.batteries * self.problem.alive)[sensors],
             owners=rows,
             peers=self.peers[edges],
             reliabilities=self.reliabilities[edges],

@@ -16,7 +16,7 @@ from distsel.readers.links import read_links
 from distsel.readers.nodes import read_nodes
 from distsel.readers.readings import read_readings
 from distsel.readers.table import Say, read_table
-from distsel.scenarios.paper import sensor_defaults
+from distsel.scenarios.paper import constraints, sensor_defaults
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
 from distsel.text import flag, some
@@ -78,6 +78,7 @@ def from_tables(options: TableOptions, say: Say) -> Scenario:
         {"id": name, "position": nodes.get(name, {}).get("position")} for name in points
     ]
     head = {"format": FORMAT, "gamma": options.gamma, "access_points": access_points}
+    head |= constraints(options)
     document = head | {"sensors": [defaults | node for node in sensors.values()]} | routing
     return Scenario(document, str(options.nodes or options.links))
 

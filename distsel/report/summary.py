@@ -26,9 +26,11 @@ def _plans(document: Document) -> list[list[str]]:
     settings, reference = document["settings"], document.get("reference")
     distributed, kind = "rounds" in document, settings["problem"]
     sides = [document, reference] if reference else [document]
-    rows = [["", settings["method"] if distributed else "central"]]
+    solver = settings.get("solver", "reweighted")
+    central = "central" if solver == "reweighted" or settings["relaxed"] else solver
+    rows = [["", settings["method"] if distributed else central]]
     if reference:
-        rows[0].append("central")
+        rows[0].append(central)
 
     def add(label: str, cell: Callable[[Document], str]) -> None:
         rows.append([label, *map(cell, sides)])
@@ -40,7 +42,7 @@ def _plans(document: Document) -> list[list[str]]:
         if relaxed.get("error") is not None:
             rows.append(["relaxed error", f"{relaxed['error']:.1e}"])
     add("cost", lambda side: _number(side["objective"]))
-    if document["weighted_objective"] != document["objective"]:
+    if weighted := document["weighted_objective"] != document["objective"]:
         add("cost with batteries", lambda side: _number(side["weighted_objective"]))
     if kind != "links":
         label = f"{QUALITY[settings['criterion']]} (gamma {document['scenario']['gamma']:g})"
@@ -52,6 +54,10 @@ def _plans(document: Document) -> list[list[str]]:
         add("active links", lambda side: str(side["audit"]["links"]))
     if not settings["relaxed"]:
         add("l0 objective", lambda side: f"{side['audit']['l0_objective']:g}")
+        if weighted and document.get("weighted_l0_objective"):
+            add("  with batteries", lambda side: _number(side["weighted_l0_objective"]))
+        if any("optimality" in side for side in sides):
+            add("  lower bound", _bound)
         if reference:
             shared = f"{reference['shared_sensors']}, {reference['shared_links']}"
             rows.append(["shared sensors, links", shared])
@@ -95,6 +101,12 @@ def _verdict(document: Document) -> list[str]:
     ratio = document["traffic"]["joules"] / theirs
     shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
     return [f"Deciding took {shown} times the energy of collecting the data and solving centrally."]
+
+
+def _bound(side: Document) -> str:
+    if "optimality" not in side:
+        return ""
+    return _number(side["optimality"]["lower_bound"]) + " (proven)" * side["optimality"]["proven"]
 
 
 def _failure(audit: Document) -> str:

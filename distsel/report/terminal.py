@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Sequence
@@ -29,12 +30,24 @@ class Progress:
     def __init__(self) -> None:
         self._start = time.monotonic()
         self._next = 0.0
+        self._best = math.inf
 
-    def __call__(self, round_: int, row: dict[str, Any] | None) -> None:
+    def _due(self) -> bool:
         elapsed = time.monotonic() - self._start
         if elapsed < self._next:
-            return
+            return False
         self._next = elapsed + min(1 + elapsed / 5, 15)
+        return True
+
+    def search(self, best: float, bound: float) -> None:
+        if self._due() or best < self._best:
+            self._best = best
+            seconds = time.monotonic() - self._start
+            say(f"{seconds:6.1f} s  best l0 objective {best:<8.6g} lower bound {bound:.6g}")
+
+    def rounds(self, round_: int, row: dict[str, Any] | None) -> None:
+        if not self._due():
+            return
         line = f"round {round_:>6,}"
         if row:
             line += f"  {row['stage']:<11}  cost {row['objective']:<9.6g}"

@@ -12,6 +12,7 @@ from distsel.node.contract import SAVINGS, Settings
 from distsel.options import RunOptions
 from distsel.radio.channel import Channel
 from distsel.radio.ledger import Hardware
+from distsel.runs.centrally import check_solver
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 
@@ -20,6 +21,12 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
     """Raises InputError for options that do not go together."""
     if options.loss is not None and options.channel != "lossy":
         raise InputError("--loss is for the lossy channel. Add --channel lossy, or leave it out.")
+    if options.max_sensors:
+        raise InputError(
+            "--max-sensors is for `distsel central` and `distsel scenario`. Let one of them find "
+            "the gamma, and run its output."
+        )
+    check_solver(options)
     net = scenario.network
     values: dict[str, Any] = options.model_dump() | {
         "sensors": net.size,
@@ -29,7 +36,7 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
     }
     values |= _savings(options)
     settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})
-    registry.find(options.method).refuse_unsupported(settings)
+    registry.find(options.method).refuse_unsupported(settings, required=bool(net.required))
     joules_a_byte_and_ma = 8e-3 * options.volts / options.bit_rate
     hardware = Hardware(
         options.frame_payload,

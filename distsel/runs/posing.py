@@ -9,7 +9,7 @@ from typing import TypeVar
 import central
 from distsel.errors import InputError
 from distsel.options import CentralOptions, NetworkOptions
-from distsel.scenarios.paper import draw
+from distsel.scenarios.paper import constraints, draw
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 
@@ -44,11 +44,40 @@ def prepare(
     return draw(options), options
 
 
+def with_gamma(scenario: Scenario, gamma: float) -> Scenario:
+    return Scenario(scenario.to_dict() | {"gamma": gamma})
+
+
+def reachable(scenario: Scenario, options: CentralOptions, say: Callable[[str], None]) -> Scenario:
+    """The scenario, with another gamma if it cannot reach its own."""
+    from central.feasibility import round_up
+
+    kinds = [options.problem] + ["ssrls"] * ("problem" not in options.model_fields_set)
+    for kind in kinds:
+        problem = pose(scenario, options.model_copy(update={"problem": kind}))
+        if (lowest := _lowest_gamma(problem, room=1.0)) is None:
+            continue
+        if kind != options.problem:
+            say("These links are too weak for Algorithm 1. Solve this with --problem ssrls.")
+        if not lowest:
+            return scenario
+        gamma = round_up(HEADROOM * lowest)
+        say(
+            f"The network cannot reach gamma {scenario.gamma:g}: its lowest is {lowest:.4g}. Chose "
+            f"{gamma:g}, about {HEADROOM:g} times that. Give --gamma or --max-sensors to choose."
+        )
+        return with_gamma(scenario, gamma)
+    say("Warning: no gamma was found that this network reaches. `distsel central` tells why.")
+    return scenario
+
+
 def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, float]:
     """A seed and a gamma that work, for a user who fixed neither. Empty if the defaults stand."""
     from central.feasibility import round_up
 
-    if options.model_fields_set & {"seed", "gamma"} or options.sensors < options.dim:
+    if options.model_fields_set & {"seed", "gamma"} or options.max_sensors:
+        return {}
+    if options.sensors < options.dim:
         return {}
     best: tuple[float, int] | None = None
     for seed in range(MOST_SEEDS if options.sensors <= SEEDS_TRIED else SEEDS_TRIED):
@@ -69,10 +98,10 @@ def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, floa
     return {"seed": best[1], "gamma": gamma}
 
 
-def _lowest_gamma(problem: central.Problem) -> float | None:
-    """0 if the problem's own gamma is reached with room to spare; None if none is."""
+def _lowest_gamma(problem: central.Problem, room: float = 0.98) -> float | None:
+    """0 if the problem's own gamma, times `room`, is reached; None if none is."""
     try:
-        central.solve_relaxed(replace(problem, gamma=0.98 * problem.gamma))
+        central.solve_relaxed(replace(problem, gamma=room * problem.gamma))
     except central.Infeasible as error:
         return error.lowest_gamma and max(error.lowest_gamma, problem.gamma)
     except central.SolverFailure:
@@ -94,9 +123,11 @@ def adjust(scenario: Scenario, options: NetworkOptions) -> Scenario:
         for name in ("gamma", "max_rate", "min_rate", "radius", "beta")
         if name in given
     }
-    if not changes:
+    if not changes and not constraints(options):
         return scenario
     document = scenario.to_dict()
+    for key, ids in constraints(options).items():
+        document[key] = list(dict.fromkeys([*document.get(key, ()), *ids]))
     for name, value in changes.items():
         if name == "gamma":
             document[name] = value

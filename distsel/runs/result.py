@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.figure import Figure
 
-FIGURES = ("convergence", "network")
+FIGURES = ("convergence", "network", "tradeoff")
 FILES = (
     "result.json",
     "trace.csv",
@@ -37,6 +37,9 @@ def describe(problem: Problem, plan: Plan, floor: float) -> dict[str, Any]:
     net, report = problem.network, audit(problem, plan, floor=floor)
     findings = asdict(report)
     roles = findings.pop("roles")
+    counted = Plan(
+        *(values * (values >= floor) for values in (plan.rates, plan.link_probabilities))
+    )
     return {
         "plan": {
             "rates": {net.sensor_ids[i]: plan.rates[i] for i in np.flatnonzero(plan.rates)},
@@ -53,6 +56,7 @@ def describe(problem: Problem, plan: Plan, floor: float) -> dict[str, Any]:
         },
         "objective": problem.objective(plan),
         "weighted_objective": problem.cost(plan),
+        "weighted_l0_objective": problem.count(counted),
         "audit": {"passed": report.passed, "violation": report.violation, **findings},
     }
 
@@ -101,7 +105,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """converged, round_limit, infeasible or interrupted."""
+        """converged, round_limit, infeasible, no_plan or interrupted."""
         return str(self._document["status"])
 
     @property
@@ -143,15 +147,18 @@ class Result:
         return summary(self._document)
 
     def figures(self) -> dict[str, Figure]:
-        """`convergence` if there is a trace, and `network` if there is a plan."""
+        """`convergence`, `network` and `tradeoff`, for a trace, a plan and `max_sensors`."""
         from distsel.report.convergence import convergence_figure
         from distsel.report.network import network_figure
+        from distsel.report.tradeoff import tradeoff_figure
 
         figures = {}
         if "trace" in self._document:
             figures["convergence"] = convergence_figure(self._document)
         if "audit" in self._document:
             figures["network"] = network_figure(self._document, self.scenario)
+        if "tradeoff" in self._document:
+            figures["tradeoff"] = tradeoff_figure(self._document)
         return figures
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:

@@ -1,49 +1,33 @@
-"""Solve a scenario, centrally or by the sensors, and say how it went."""
+"""Let the sensors solve a scenario, and say how it went."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import central
 from central import Plan, Problem
+from central.feasibility import nobody_on
 from distsel.engines.host import Job
 from distsel.engines.layout import Layout
 from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
 from distsel.methods import registry
 from distsel.node.contract import Stage, Status, Vector
-from distsel.options import CentralOptions, RunOptions
+from distsel.options import RunOptions
 from distsel.radio.ledger import TOTALS
 from distsel.radio.topology import build_topology
+from distsel.runs import centrally
+from distsel.runs.centrally import Reference, Searching, counting_floor, refusal
 from distsel.runs.collect import collect
 from distsel.runs.job import make_job
 from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, traffic, watch
 from distsel.runs.posing import pose
 from distsel.runs.result import Result, describe
 from distsel.scenarios.scenario import Scenario
-
-
-class Reference(NamedTuple):
-    relaxed: Plan
-    plan: Plan
-    seconds: float
-
-
-def solve_central(scenario: Scenario, options: CentralOptions) -> Result:
-    problem = pose(scenario, options)
-    try:
-        reference = _reference(problem, options)
-    except central.Infeasible as error:
-        return Result.new(scenario, options, "infeasible", _refusal(error))
-    found = describe(problem, reference.plan, _floor(options))
-    found |= {"seconds": {"reference": reference.seconds}, "verified": True}
-    if not options.relaxed:
-        found["relaxed"] = {"objective": problem.objective(reference.relaxed)}
-    return Result.new(scenario, options, "converged", found)
 
 
 class Run(NamedTuple):
@@ -62,6 +46,7 @@ def run_sensors(
     options: RunOptions,
     engine: Engine | None = None,
     go_on: GoOn = lambda round_, row: True,
+    searching: Searching = lambda best, bound: True,
 ) -> Result:
     """`go_on` hears of each lap, and ends the run as interrupted by answering no."""
     engine = engine or LocalEngine()
@@ -71,12 +56,18 @@ def run_sensors(
             f"There are {engine.hosts} ranks for {problem.network.size} sensors. "
             f"Start at most one for each: mpirun -n {problem.network.size}."
         )
+    remark = None
     collecting = registry.find(options.method).build is None
     try:
-        centre = _reference(problem, options) if collecting or not options.no_reference else None
+        wanted = collecting or not options.no_reference
+        centre = centrally.reference(problem, options, searching) if wanted else None
+    except central.NoPlan as error:
+        if collecting:
+            return Result.new(scenario, options, "no_plan", {"message": str(error)})
+        centre, remark = None, f"There is no central plan to compare with. {error}"
     except central.Infeasible as error:
         idle = {"rounds": 0, "traffic": dict.fromkeys(TOTALS, 0)}
-        return Result.new(scenario, options, "infeasible", _refusal(error) | idle)
+        return Result.new(scenario, options, "infeasible", refusal(error) | idle)
     reference = None if options.no_reference else centre
     optimum = reference.relaxed if reference else None
 
@@ -87,10 +78,10 @@ def run_sensors(
         run = _decompose(problem, job, trace, engine, go_on)
     trace.close(run.plan)
 
-    floor = _floor(options, finished=run.status == "converged")
+    floor = counting_floor(options, finished=run.status == "converged")
     found = describe(problem, run.plan, floor) if run.status != "infeasible" else {}
     found |= {
-        "message": run.message,
+        "message": run.message or remark,
         "verified": run.status == "converged" and found["audit"]["passed"],
         "rounds": trace.rounds,
         "traffic": _traffic(problem, options, trace, run.joules),
@@ -100,7 +91,7 @@ def run_sensors(
     if run.status != "infeasible" and (run.relaxed_plan or options.relaxed):
         found["relaxed"] = distances(problem, run.relaxed_plan or run.plan, optimum)
     if reference:
-        found["reference"] = _comparison(problem, run.plan, reference, job, _floor(options))
+        found["reference"] = _comparison(problem, run.plan, reference, job, counting_floor(options))
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
     return Result.new(scenario, options, run.status, found)
 
@@ -126,24 +117,6 @@ def _collect(problem: Problem, centre: Reference, job: Job, trace: Trace) -> Run
     return Run("converged", None, centre.plan, centre.relaxed, joules, time.perf_counter() - start)
 
 
-def _reference(problem: Problem, options: CentralOptions) -> Reference:
-    from central.solver import solve
-
-    reweighting = central.Reweighting(options.steps, options.epsilon, options.delta)
-    start = time.perf_counter()
-    relaxed, plan = solve(problem, None if options.relaxed else reweighting)
-    return Reference(relaxed, plan or relaxed, time.perf_counter() - start)
-
-
-def _floor(options: CentralOptions, finished: bool = True) -> float:
-    """An unrounded plan has many values that are all but zero, so its counts start at delta."""
-    return options.delta if options.relaxed or not finished else 0.0
-
-
-def _refusal(error: central.Infeasible) -> dict[str, Any]:
-    return {"message": str(error), "lowest_gamma": error.lowest_gamma}
-
-
 def _ending(problem: Problem, statuses: Vector, rounds: int, limit: int) -> tuple[str, str | None]:
     """The run's status, from the sensors' own."""
     if (statuses == Status.RUNNING).any():
@@ -154,14 +127,11 @@ def _ending(problem: Problem, statuses: Vector, rounds: int, limit: int) -> tupl
             "unverified. They need more rounds, or a larger --tol."
         )
     if not problem.alive.any():
-        return "infeasible", "Every battery is empty. Give some sensors a battery above 0."
+        return "infeasible", nobody_on(problem)
     cut_off = statuses == Status.CUT_OFF
-    stranded = cut_off.all() or (problem.kind == "links" and (cut_off & problem.alive).any())
-    if stranded:
-        cause = (
-            "there is no route to an access point from "
-            f"{problem.network.name(cut_off & problem.alive)}"
-        )
+    everyone = cut_off.all() or problem.kind == "links"
+    if (stranded := cut_off & (problem.alive if everyone else problem.min_rates > 0)).any():
+        cause = f"there is no route to an access point from {problem.network.name(stranded)}"
         return "infeasible", f"No plan exists: {cause}. Add links or an access point."
     if (statuses == Status.INFEASIBLE).any():
         return "infeasible", "The sensors proved that no plan exists. `distsel central` tells why."
@@ -196,7 +166,7 @@ def _comparison(problem: Problem, plan: Plan, reference: Reference, job: Job, fl
     def shared(one: Vector, other: Vector) -> int:
         return int(np.sum(np.minimum(one, other) > floor))
 
-    return describe(problem, theirs, floor) | {
+    return reference.described(problem, floor) | {
         "collect": cost,
         "relaxed_objective": problem.objective(reference.relaxed),
         "shared_sensors": shared(plan.rates, theirs.rates),

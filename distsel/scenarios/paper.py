@@ -17,6 +17,12 @@ def sensor_defaults(options: NetworkOptions) -> dict[str, float]:
     return fields
 
 
+def constraints(options: NetworkOptions) -> dict[str, list[str]]:
+    """The scenario's fields for the nodes that the options require or forbid."""
+    given = {"require": options.require, "forbid": options.forbid}
+    return {key: list(dict.fromkeys(ids)) for key, ids in given.items() if ids}
+
+
 def draw(options: NetworkOptions) -> Scenario:
     """Sensors and access points uniform in a square, and standard Gaussian regressors."""
     generator = np.random.default_rng(options.seed)
@@ -28,6 +34,7 @@ def draw(options: NetworkOptions) -> Scenario:
         {
             "format": FORMAT,
             "gamma": options.gamma,
+            **constraints(options),
             "link_model": {"radius": options.radius, "beta": options.beta},
             "access_points": [
                 {"id": f"AP{k + 1}", "position": position}

@@ -17,10 +17,10 @@ from distsel import limits
 from distsel.errors import InputError
 from distsel.files import check_format, read_json, write_atomically
 from distsel.node.addresses import join
-from distsel.options import validate
+from distsel.options import suggest, validate
 from distsel.scenarios.geometry import links_in_range
 from distsel.scenarios.schema import FORMAT, KEYS, ScenarioFile
-from distsel.text import counted
+from distsel.text import counted, some
 
 RESULT_FORMAT = "distsel-result/1"
 
@@ -44,6 +44,7 @@ class Scenario:
                 )
         self._file = validate(ScenarioFile, document, lambda at: _place(source, document, at), KEYS)
         self._check_nodes()
+        self._check_constraints()
         self._links = (
             self._measured_links() if self._file.links is not None else self._model_links()
         )
@@ -93,6 +94,11 @@ class Scenario:
         sensors, (senders, receivers, reliabilities, stds) = self._file.sensors, self._links
         names = join(senders, receivers)
         usable = (receivers >= len(sensors)) | np.isin(join(receivers, senders), names)
+        required, forbidden = (
+            sorted({self._index[name] for name in ids or ()})
+            for ids in (self._file.require, self._file.forbid)
+        )
+        usable &= (receivers < len(sensors)) | ~np.isin(receivers, forbidden)
         kept = np.flatnonzero(usable)[np.argsort(names[usable])]
         return Network(
             sensor_ids=tuple(sensor.id for sensor in sensors),
@@ -106,6 +112,8 @@ class Scenario:
             receivers=receivers[kept],
             reliabilities=reliabilities[kept],
             reliability_stds=stds[kept],
+            required=tuple(required),
+            forbidden=tuple(node for node in forbidden if node < len(sensors)),
         )
 
     def __repr__(self) -> str:
@@ -118,11 +126,14 @@ class Scenario:
     def notes(self) -> list[str]:
         """What is set aside, and who cannot take part."""
         net, notes = self.network, []
-        if one_way := len(self._links[0]) - len(net.senders):
+        if one_way := int(np.sum(self._links[1] < net.size)) - int(
+            np.sum(net.receivers < net.size)
+        ):
             notes.append(f"Set aside {one_way:,} one-way links: prices could not come back.")
         alive = net.batteries > 0
         if not alive.all():
             notes.append(f"Off, with an empty battery: {net.name(~alive)}.")
+        alive &= ~net.marking(net.forbidden)
         if (cut_off := alive & ~net.reach_access_point(alive[net.senders])).any():
             notes.append(f"Off, with no route to an access point: {net.name(cut_off)}.")
             if model := self._file.link_model:
@@ -164,6 +175,22 @@ class Scenario:
                 raise self._fail(f"sensor {sensor.id!r} has next to no noise. Raise its noise_std.")
         if len({len(position) for position in self.positions.values()}) > 1:
             raise self._fail("some positions have 2 coordinates and some 3. Make them equal.")
+
+    def _check_constraints(self) -> None:
+        file = self._file
+        for key, ids in (("require", file.require), ("forbid", file.forbid)):
+            for name in ids or ():
+                if name not in self._index:
+                    known = suggest(name, self._index, 0.75)
+                    known = known or f" Use an id such as {some(list(self._index), 3)}"
+                    raise self._fail(f"{key} names {name!r}, which is no node's id.{known}")
+        for name in file.require or ():
+            if self._index[name] >= len(file.sensors):
+                raise self._fail(f"require names {name!r}, an access point. Require only sensors.")
+            if name in (file.forbid or ()):
+                raise self._fail(f"{name!r} is both required and forbidden. Keep one.")
+            if not file.sensors[self._index[name]].battery:
+                raise self._fail(f"{name!r} is required, but its battery is empty. Change one.")
 
     def _model_links(self) -> tuple[Indices, Indices, Vector, Vector]:
         model, points = self._file.link_model, np.array(list(self.positions.values()))

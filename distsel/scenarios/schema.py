@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from distsel import limits
-from distsel.options import Strict
+from distsel.options import Id, Strict
 
 FORMAT = "distsel-scenario/1"
 
@@ -15,11 +15,6 @@ FORMAT = "distsel-scenario/1"
 Number = Annotated[float, Field(strict=True, ge=-1e50, le=1e50)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 Position = Annotated[list[Number], Field(min_length=2, max_length=3)]
-Id = Annotated[
-    str,
-    Field(min_length=1, max_length=200),
-    BeforeValidator(lambda value: str(value) if type(value) is int else value),
-]
 
 
 class AccessPoint(Strict):
@@ -50,6 +45,8 @@ class LinkModel(Strict):
 class ScenarioFile(Strict):
     format: Literal["distsel-scenario/1"]
     gamma: Annotated[float, Field(strict=True, gt=0)]
+    require: list[Id] | None = None
+    forbid: list[Id] | None = None
     link_model: LinkModel | None = None
     access_points: list[AccessPoint]
     sensors: list[Sensor]

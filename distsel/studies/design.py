@@ -16,6 +16,7 @@ from pydantic import Field
 from distsel.errors import InputError
 from distsel.files import check_format, read_text
 from distsel.options import RunOptions, Strict, validate
+from distsel.runs.centrally import check_solver
 from distsel.runs.job import make_job
 from distsel.runs.posing import adjust
 from distsel.scenarios.paper import draw
@@ -133,6 +134,7 @@ def _tasks(path: Path, point: dict[str, Any], options: dict[str, Any], seeds: ra
     checked = validate(RunOptions, options, lambda at: f"{path}: {at[0]}", ["scenario"])
     try:
         network, _ = Task(point, seeds[0], options, scenario, "").load()
+        check_solver(checked)
         if checked.method != CENTRAL:
             make_job(network, checked)
     except InputError as error:

@@ -9,8 +9,9 @@ import numpy as np
 
 from central import SolverFailure
 from distsel.errors import InputError
+from distsel.runs.centrally import solve_central
 from distsel.runs.result import plain
-from distsel.runs.solving import run_sensors, solve_central
+from distsel.runs.solving import run_sensors
 from distsel.studies.design import CENTRAL, Task
 
 # The paper's four ranges of link probability, by their upper ends.
@@ -23,7 +24,7 @@ COUNTED = {f"active_{what}": what for what in ("sensors", "relays", "links")}
 TRAFFIC = ("messages", "payload_bytes", "frames", "joules")
 MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
-    "reference_l0_objective", "seconds",
+    "reference_l0_objective", "seconds", "lower_bound", "gamma_found",
 )  # fmt: skip
 STATUSES = ("converged", "round_limit", "infeasible", "failed")
 
@@ -37,6 +38,8 @@ def measure(task: Task) -> dict[str, Any]:
         document = solve(scenario, options).to_dict()
     except (SolverFailure, InputError) as error:
         return {"status": "failed", "message": str(error)}
+    if document["status"] == "no_plan":
+        return {"status": "failed", "message": document["message"]}
     audit, traffic = document.get("audit", {}), document.get("traffic", {})
     row = {
         key: document.get(key) for key in ("status", "verified", "message", "objective", "rounds")
@@ -45,6 +48,8 @@ def measure(task: Task) -> dict[str, Any]:
         name: audit.get(name) for name in AUDITED
     }
     row |= {name: audit.get(key) for name, key in COUNTED.items()}
+    row["gamma_found"] = document["scenario"]["gamma"] if options.max_sensors else None
+    row["lower_bound"] = document.get("optimality", {}).get("lower_bound")
     row["error"] = document.get("relaxed", {}).get("error")
     row["busiest_joules"] = traffic.get("busiest", {}).get("joules")
     row["reference_l0_objective"] = (

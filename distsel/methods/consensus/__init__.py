@@ -31,4 +31,5 @@ COBA = Method(
     problems=("ssls", "ssrls"),
     criteria=("mse",),
     whole_plans=False,
+    honours_required=False,
 )

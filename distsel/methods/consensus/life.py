@@ -109,11 +109,14 @@ class Life:
         best_link = np.zeros(block.size)
         np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
         cost = self._costs.nodes.sum(axis=1) + settings.alpha_links + self._costs.utilities
+        # In Algorithm 1 no link's probability is above the rate.
+        capped = (settings.problem == "ssls") & (block.min_rates > 0)
+        choked = capped & (block.total(block.reliabilities[:, OUT]) < block.max_rates)
         census = Census(
             uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
             cheapness=1 / np.where(cost > 0, cost, 1.0),
             ceiling=self._costs.ceiling(),
-            overloaded=block.min_rates * block.max_rates > best_link,
+            overloaded=choked | (block.min_rates * block.max_rates > best_link),
         )
         return np.column_stack([*census, outer(block.regressors)[:, : self._matrix]])
 
@@ -261,7 +264,8 @@ class Life:
     def _weakness(self, choice: Choice) -> Vector:
         awake = choice.nodes[:, 1]
         ranks = join(np.ceil(LEVELS * awake).astype(np.intp), self._block.addresses)
-        return np.where((awake > 0) & ~self._challenged, ranks, np.inf)
+        dispensable = (awake > 0) & ~self._challenged & (self._block.min_rates == 0)
+        return np.where(dispensable, ranks, np.inf)
 
     def _carry_on_check(self, round_: int, inbox: Inbox) -> list[Post]:
         repair, costs = self._repair, self._costs
@@ -279,7 +283,7 @@ class Life:
                 bound=bound,
                 count_=costs.count(choice),
                 digest=repair.digest(),
-                starved=costs.utilities & (repair.rates < self._block.min_rates * (1 - 1e-9)),
+                starved=repair.rates < self._block.min_rates * (1 - 1e-9),
                 worth=worth,
             )
             sums = np.column_stack([*report, repair.rates[:, None] * self._information])

@@ -50,20 +50,23 @@ class Bound:
             return self._with_utilities(reduced)
         if self._problem == "ssrls":
             waking = reduced.awake + np.minimum(reduced.rate, 0)
-            return self._under_cap(reduced, waking, budgets, weights[:, 1])
+            bound, margin = self._under_cap(reduced, waking, budgets, weights[:, 1])
+            forced = self._block.min_rates * np.maximum(reduced.rate, 0)
+            return bound + forced, margin + forced
         return self._under_cap(reduced, reduced.rate, budgets, weights[:, 0])
 
     def _under_cap(
         self, reduced: Reduced, cap_cost: Vector, budgets: Vector, cap_weights: Vector
     ) -> tuple[Vector, Vector]:
-        """Every link that pays is at its cap, and the cap is off or at its most.
+        """Every link that pays is at its cap, and the cap is at its least or at its most.
 
         Only plans that cost at most the budget are counted. Where rates are tiny, that keeps a
         small error in the prices from being multiplied by a rate of 1.
         """
         most = np.minimum(budgets / np.maximum(cap_weights, 1e-30), 1)
-        gain = np.minimum(cap_cost + self._block.total(reduced.out + reduced.inward), 0)
-        return most * gain - reduced.sum_price, np.zeros(self._block.size)
+        cost = cap_cost + self._block.total(reduced.out + reduced.inward)
+        forced = self._block.min_rates * np.maximum(cost, 0)
+        return most * np.minimum(cost, 0) + forced - reduced.sum_price, forced
 
     def _with_utilities(self, reduced: Reduced) -> tuple[Vector, Vector]:
         """Link selection: each variable is at the minimum of its own T^2 or -log r."""
@@ -91,7 +94,7 @@ class Bound:
         program.node_steps[:] = program.link_steps[:] = self._long_step
         if self._costs.utilities:
             program.link_steps[:] = 0.5, self._long_step  # the step at which the pull is T^2
-            program.lowest[:] = np.where(rows, self._block.min_rates, 0.0)
+        program.lowest[:] = np.where(rows, self._block.min_rates, 0.0)
         program.node_centres[:] = -program.node_steps * nodes
         program.link_centres[:] = -program.link_steps * links
         program.highest[:], program.prices[:] = rows, self._last_prices

@@ -52,8 +52,10 @@ class Chair:
         settings, m = self._settings, self._settings.dimension
         if not self._census.uplinks:
             return Status.CUT_OFF
+        if self._census.overloaded:
+            return Status.INFEASIBLE
         if settings.problem == "links":
-            return Status.INFEASIBLE if self._census.overloaded else Status.RUNNING
+            return Status.RUNNING
         total = unpack(information, m)
         scale = np.sqrt(np.diag(total))
         if not scale.all() or np.linalg.eigvalsh(total / np.outer(scale, scale))[0] < SINGULAR:

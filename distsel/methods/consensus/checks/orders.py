@@ -29,7 +29,7 @@ class Census(NamedTuple):
     uplinks: Any
     cheapness: Any  # 1 / cost, so that a few dear sensors do not set the scale
     ceiling: Any
-    overloaded: Any  # sensors whose minimum rate is more than their best link carries
+    overloaded: Any  # sensors whose minimum rate is more than their links carry
 
 
 class Report(NamedTuple):

@@ -91,6 +91,7 @@ class Proximal:
         # One more pull on a copy: the demand at the chair, and the last known Y at a sleeper.
         self._tie_centres, self._tie_conductances = np.zeros((rows, size)), np.zeros(rows)
         self._started = np.zeros(rows, dtype=bool)
+        self._has_minima = bool(block.min_rates.any())
         self._pose, self._respond = self._bind_kernels()
 
     def _bind_kernels(self) -> tuple[Callable[[], int], Callable[[], int]]:
@@ -176,7 +177,7 @@ class Proximal:
 
     def act(self, round_: int) -> list[Post]:
         own = self._own
-        if self._costs.utilities:
+        if self._has_minima:
             own.lowest[:] = self._block.min_rates * (1 + self.margins) * self._started
             own.highest[:] = np.maximum(own.lowest, self._started)
         for row, demand in self._demands.items():

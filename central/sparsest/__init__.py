@@ -1,0 +1,1 @@
+"""Solvers of the l0 problem itself, beyond the paper's reweighting."""
