@@ -52,6 +52,11 @@ class Model:
         """Minimise the cost, with every variable at `floor` or more. None if that is infeasible."""
         return self._solve(support, Aim(weights, quality=1.0, min_rates=1.0), floor)
 
+    def bargain(self, support: Support, weights: Weights, reward: float) -> Optimum | None:
+        """Meet as much of 1/gamma as is worth its cost, if all of it earns `reward`."""
+        aim = Aim(weights, quality=None, min_rates=0.0, reward=reward, most_share=1.0)
+        return self._solve(support, aim)
+
     def best_quality(self, support: Support) -> Optimum | None:
         """Maximise the share of 1/gamma. None if the minimum rates cannot be met."""
         return self._solve(support, Aim(None, quality=None, min_rates=1.0, reward=1.0))

@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from distsel.api import compare, run, solve_central
     from distsel.errors import InputError
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
+    from distsel.runs.comparison import Comparison
     from distsel.runs.result import Result
     from distsel.scenarios.arrays import from_arrays, from_graph, random_scenario
     from distsel.scenarios.scenario import Scenario
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Knowledge",
     "Mail",

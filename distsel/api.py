@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from distsel.errors import InputError
 from distsel.options import CentralOptions, RunOptions, overlay, validate_keywords
 from distsel.runs import centrally, solving
+from distsel.runs.comparison import Comparison, compare_all
 from distsel.runs.interruption import interruption
 from distsel.runs.posing import Options, adjust
 from distsel.runs.result import Result
@@ -24,10 +25,6 @@ Source = Scenario | Result | str | PathLike[str]
 
 def run(scenario: Source, **options: Any) -> Result:
     """Let the sensors solve it, in this process. `method` may also be a subclass of Sensor."""
-    if isinstance(method := options.get("method"), type):
-        if method.__qualname__ != method.__name__:
-            raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
-        options["method"] = f"{method.__module__}:{method.__name__}"
     return solving.run_sensors(*_posed(scenario, RunOptions, options))
 
 
@@ -38,8 +35,26 @@ def solve_central(scenario: Source, **options: Any) -> Result:
         return centrally.solve_central(scenario, checked, lambda best, bound: not interrupted)
 
 
-def compare(results: Mapping[str, Result]) -> Figure:
-    """One figure of the runs, by label: error against rounds, bytes and joules."""
+@overload
+def compare(results: Mapping[str, Result]) -> Figure: ...
+@overload
+def compare(scenario: Source, **options: Any) -> Comparison: ...
+def compare(  # type: ignore[misc]
+    scenario: Source | Mapping[str, Result] | None = None,
+    *,
+    results: Mapping[str, Result] | None = None,
+    **options: Any,
+) -> Comparison | Figure:
+    """Solve a scenario in every way that applies, and set the outcomes side by side.
+
+    Given runs by label instead, it draws their error against rounds, bytes and joules.
+    """
+    results = scenario if isinstance(scenario, Mapping) else results
+    if results is None:
+        assert not isinstance(scenario, Mapping)
+        return compare_all(*_posed(scenario, RunOptions, options))
+    if options:
+        raise InputError(f"{next(iter(options))} is for comparing on a scenario. Leave it out.")
     from distsel.report.convergence import comparison_figure
 
     traced = {label: r.to_dict() for label, r in results.items() if "trace" in r.to_dict()}
@@ -48,7 +63,9 @@ def compare(results: Mapping[str, Result]) -> Figure:
     return comparison_figure(traced)
 
 
-def _posed(source: Source, model: type[Options], given: dict[str, Any]) -> tuple[Scenario, Options]:
+def _posed(
+    source: Source | None, model: type[Options], given: dict[str, Any]
+) -> tuple[Scenario, Options]:
     """A result brings its own settings."""
     if isinstance(source, Result):
         scenario, stored = source.scenario, source.to_dict()["settings"]
@@ -58,5 +75,9 @@ def _posed(source: Source, model: type[Options], given: dict[str, Any]) -> tuple
         scenario, stored = Scenario.with_settings(Path(source))
     else:
         raise InputError(f"The scenario is a {type(source).__name__}. Give a Scenario or a path.")
+    if isinstance(method := given.get("method"), type):
+        if method.__qualname__ != method.__name__:
+            raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
+        given["method"] = f"{method.__module__}:{method.__name__}"
     options = validate_keywords(model, overlay(model, stored, given))
     return adjust(scenario, options), options

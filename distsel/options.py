@@ -88,7 +88,9 @@ class SolverOptions(Strict):
 class MethodOptions(Strict):
     """the distributed run"""
 
-    method: str = _option("proximal", "proximal, coba, collect, or your own as MODULE:CLASS")
+    method: str = _option(
+        "proximal", "proximal, auction, collect, coba, or your own as MODULE:CLASS"
+    )
     tol: NonNegative = _option(1e-3, "the relaxed problem's error; 0 runs to the limit", lt=1)
     max_rounds: Count = _option(20_000, "the round limit, set-up included", le=10**9)
     no_reference: bool = _option(False, "solve nothing centrally")

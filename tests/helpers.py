@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 import distsel
-from distsel.engines.host import Host
+from distsel.engines.host import LISTENING, Host
 from distsel.engines.layout import Layout
 from distsel.node.contract import Post
 from distsel.options import RunOptions
-from distsel.radio.topology import build_topology
 from distsel.runs.job import make_job
 from distsel.runs.posing import pose
 
@@ -82,17 +81,21 @@ def eavesdrop(scenario, laps, each_round=lambda host: None, **options):
     """Run in one process. Returns the host, its block, each round's posts, and the totals."""
     options = RunOptions(**options)
     job = make_job(scenario, options)
-    (share,) = Layout(build_topology(pose(scenario, options)), 1, job.channel).shares
+    (share,) = Layout(pose(scenario, options), 1, job).shares
     host, heard, totals = Host(job, share), [], np.zeros(4)
 
     def exchange(posts):
         each_round(host)
         heard.append(
-            [post._replace(edges=post.edges.copy(), records=post.records.copy()) for post in posts]
+            [
+                post._replace(edges=post.edges.copy(), records=post.records.copy())
+                for post in posts
+                if post.topic != LISTENING
+            ]
         )
         return {p.topic: Post(p.topic, share.far_edges[p.edges], p.records) for p in posts}
 
     for _ in range(laps):
         host.lap(exchange)
-        totals += host.log.totals.sum(axis=1)
+        totals += host.log.totals.sum(axis=1)[:4]
     return host, share.block, heard, totals

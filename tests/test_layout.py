@@ -62,7 +62,7 @@ def test_imports_run_one_way():
         assert used <= set(LAYERS[: level + 1]), layer
 
 
-def test_methods_import_no_mpi_files_clock_engine_or_central():
+def test_methods_import_no_mpi_files_clock_or_engine_and_only_the_computer_central():
     allowed = (
         "__future__",
         "abc",
@@ -74,9 +74,13 @@ def test_methods_import_no_mpi_files_clock_engine_or_central():
         "math",
         "typing",
         "numpy",
+        "struct",
     )
     ours = tuple(f"distsel.{part}" for part in ("methods", "node", "kernel", "errors", "text"))
-    assert not {name for name in imports("distsel/methods") if not name.startswith(allowed + ours)}
+    for path in (ROOT / "distsel/methods").rglob("*.py"):
+        solvers = ("central", "scipy", "contextlib") if "computer" in path.parts else ()
+        used = imports(path.relative_to(ROOT).with_suffix(""))
+        assert not {name for name in used if not name.startswith(allowed + ours + solvers)}, path
 
 
 @pytest.mark.parametrize(
@@ -85,7 +89,8 @@ def test_methods_import_no_mpi_files_clock_engine_or_central():
         ("central", "cvxpy scipy clarabel"),
         (
             "distsel.cli.start, distsel.engines.host, "
-            "distsel.methods.consensus.proximal.solver, distsel.methods.consensus.life",
+            "distsel.methods.consensus.proximal.solver, distsel.methods.consensus.life, "
+            "distsel.methods.auction.program",
             "central cvxpy scipy networkx matplotlib pydantic",
         ),
     ],

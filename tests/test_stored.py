@@ -32,3 +32,11 @@ def test_a_stored_scenario_keeps_its_constraints():
     rates = distsel.solve_central(STORED / "scenario-1-constrained.json").rates
     assert "4" in rates
     assert "2" not in rates
+
+
+def test_a_stored_comparison_opens_whole_and_draws():
+    path = STORED / "comparison-1.json"
+    comparison = distsel.Comparison.load(path)
+    assert comparison.to_dict() == json.loads(path.read_text())
+    assert "auction" in repr(comparison)
+    assert set(comparison.figures()) == {"comparison"}

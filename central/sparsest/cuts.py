@@ -35,18 +35,20 @@ def gradient(model: Model, point: Vector) -> Vector:
     return inverse / (m * np.exp(logarithm / m))
 
 
-def from_price(model: Model, price: Vector) -> Vector | None:
-    """The cut <Y, N> >= h(Y) of a solver's price, where h is the least that the demand costs."""
+def demand_cost(model: Model, price: Vector) -> float:
+    """h(Y): the least <Y, N> of any N that meets gamma."""
     values, vectors = np.linalg.eigh(price)
-    root = vectors * np.sqrt(values.clip(0))
-    sizes = np.linalg.svd(root.T @ model.factor, compute_uv=False)
-    m = len(sizes)
-    least = {
-        "mse": sizes.sum() ** 2,
-        "worst": (sizes**2).sum(),
-        "volume": m * np.prod(sizes ** (2 / m)),
-    }[model.problem.criterion]
-    return root @ root.T / least if least > RIDGE * values[-1] else None
+    sizes = np.linalg.svd((vectors * np.sqrt(values.clip(0))).T @ model.factor, compute_uv=False)
+    if model.problem.criterion == "volume":
+        return float(len(sizes) * np.prod(sizes ** (2 / len(sizes))))
+    return float(sizes.sum() ** 2 if model.problem.criterion == "mse" else sizes @ sizes)
+
+
+def from_price(model: Model, price: Vector) -> Vector | None:
+    """The cut <Y, N> >= h(Y) of a solver's price."""
+    values, vectors = np.linalg.eigh(price)
+    price, least = (vectors * values.clip(0)) @ vectors.T, demand_cost(model, price)
+    return price / least if least > RIDGE * values[-1] else None
 
 
 def around(model: Model, centre: Vector) -> list[Vector]:

@@ -17,6 +17,7 @@ from distsel.files import claim
 from distsel.options import CentralOptions, RunOptions, overlay, validate
 from distsel.readers.assembly import TableOptions, from_tables
 from distsel.report.terminal import Progress, say
+from distsel.runs import comparison
 from distsel.runs.centrally import Searching, check_solver, solve_central, trade_off
 from distsel.runs.interruption import interruption
 from distsel.runs.job import make_job
@@ -45,7 +46,7 @@ def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
             return study.study(given, engine) if command == "study" else study.plot(given)
         if engine:
             engine.close()
-        return {"central": _central, "scenario": _scenario}[command](given)
+        return {"central": _central, "compare": _compare, "scenario": _scenario}[command](given)
     except InputError as error:
         say(f"distsel: {error}")
         return 2
@@ -98,6 +99,14 @@ def _central(given: dict[str, Any]) -> int:
     return output.deliver(result)
 
 
+def _compare(given: dict[str, Any]) -> int:
+    output = _Output(given, comparison.FILES)
+    scenario, options = _problem(given, RunOptions)
+    with interruption() as interrupted:
+        found = comparison.compare_all(scenario, options, say, lambda *progress: not interrupted)
+    return output.deliver(found)
+
+
 def _searching(progress: Progress, interrupted: list[int]) -> Searching:
     def go_on(best: float, bound: float) -> bool:
         progress.search(best, bound)
@@ -147,14 +156,18 @@ def _problem(given: dict[str, Any], model: Any, quiet: bool = False) -> tuple[Sc
 class _Output:
     """Where a result will go. Taking its flags out of `given` also checks that it can."""
 
-    def __init__(self, given: dict[str, Any]) -> None:
+    def __init__(self, given: dict[str, Any], files: Sequence[str] = FILES) -> None:
         self._json, self._overwrite = given.pop("json"), given.pop("overwrite")
         self._folder: Path | None = given.pop("out")
         if self._folder:
-            claim([self._folder / name for name in FILES], self._overwrite)
+            claim([self._folder / name for name in files], self._overwrite)
 
-    def deliver(self, result: Result) -> int:
-        message, planless = result.to_dict().get("message"), "audit" not in result.to_dict()
+    def deliver(self, result: Result | comparison.Comparison) -> int:
+        document = result.to_dict()
+        message, planless = (
+            document.get("message"),
+            not (document.get("audit") or document.get("rows")),
+        )
         try:
             if self._json:
                 print(result.to_json(), flush=True)
@@ -166,4 +179,4 @@ class _Output:
             if self._folder:
                 result.save(self._folder, overwrite=self._overwrite)
                 say(f"Wrote {self._folder}{os.sep}")
-        return EXIT_CODES[result.status]
+        return EXIT_CODES[document["status"]]

@@ -28,6 +28,7 @@ from distsel.text import flag
 COMMANDS = {
     "run": "let the sensors solve the problem, and compare with the central solver (the default)",
     "central": "solve the problem centrally",
+    "compare": "central or distributed? every solver and method that applies, in one table",
     "scenario": "write a scenario: random, or from your tables",
     "study": "run a grid of runs, and write tables and figures",
     "plot": "draw saved results, each alone and all together",
@@ -35,6 +36,7 @@ COMMANDS = {
 EXAMPLES = """examples:
   mpirun -n 30 python -m distsel --out results/first    one sensor on each rank
   distsel run --sensors 50 --problem ssrls              the same in one process
+  distsel compare                                       central or distributed?
   distsel run --help                                    every option"""
 
 
@@ -76,7 +78,7 @@ def _build() -> Parser:
         name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in COMMANDS.items()
     }
-    for name in ("run", "central"):
+    for name in ("run", "central", "compare"):
         command = commands[name]
         command.add_argument(
             "scenario", nargs="?", type=Path, help="a scenario, or a result to run again"
@@ -85,13 +87,14 @@ def _build() -> Parser:
             "--json", action="store_true", help="print the result document, and nothing else"
         )
         command.add_argument(
-            "--out", type=Path, metavar="DIR", help="write the result, the trace and the figures"
+            "--out", type=Path, metavar="DIR", help="write the result, its table and its figures"
         )
         _add_options(command, NetworkOptions, ProblemOptions, SolverOptions)
     commands["run"].add_argument(
         "--mpi", action="store_true", help="start one rank for each sensor"
     )
-    _add_options(commands["run"], MethodOptions, RadioOptions)
+    for name in ("run", "compare"):
+        _add_options(commands[name], MethodOptions, RadioOptions)
     commands["scenario"].add_argument("--out", type=Path, metavar="FILE", required=True)
     _add_options(commands["scenario"], TableOptions, NetworkOptions)
     choosing = commands["scenario"].add_argument_group("choosing gamma")

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from distsel.api import compare
 from distsel.errors import InputError
-from distsel.files import claim
+from distsel.files import claim, read_json
 from distsel.options import suggest
 from distsel.report.study import study_figure, study_table
 from distsel.report.style import FORMATS, save
 from distsel.report.terminal import say
+from distsel.runs.comparison import FILES, Comparison
 from distsel.runs.result import Result
 from distsel.studies.design import Drawing, Study, read_study
 from distsel.studies.measures import MEASURES
@@ -80,12 +81,21 @@ def _default_figures(design: Study, summary: list[dict[str, Any]]) -> dict[str, 
     return figures
 
 
+def _saved(path: Path) -> Result | Comparison:
+    if path.is_dir():
+        compared = (path / FILES[0]).exists() and not (path / "result.json").exists()
+    else:
+        compared = str(read_json(path).get("format")).startswith("distsel-comparison/")
+    return Comparison.load(path) if compared else Result.load(path)
+
+
 def plot(given: dict[str, Any]) -> int:
-    results: dict[str, Result] = {}
+    results: dict[str, Result | Comparison] = {}
     for path in given["results"]:
         label = (path.resolve().parent if path.name == "result.json" else path.resolve()).name
-        results[str(path) if label in results else label] = Result.load(path)
-    traced = {label: result for label, result in results.items() if "trace" in result.to_dict()}
+        results[str(path) if label in results else label] = _saved(path)
+    runs = {label: result for label, result in results.items() if isinstance(result, Result)}
+    traced = {label: result for label, result in runs.items() if "trace" in result.to_dict()}
     try:
         figures = {"comparison": compare(traced)} if traced else {}
         for place, result in enumerate(results.values(), 1):
@@ -97,7 +107,7 @@ def plot(given: dict[str, Any]) -> int:
         raise InputError(f"A result is damaged ({error!r}). Run its scenario again.") from None
     if not figures:
         raise InputError("These results have no plan and no trace, so there is nothing to draw.")
-    for label in results.keys() - traced.keys():
+    for label in runs.keys() - traced.keys():
         say(f"{label} has no trace, so it is not in the comparison.")
     claim(
         [given["out"] / f"{name}.{kind}" for name in figures for kind in FORMATS],

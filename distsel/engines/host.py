@@ -13,12 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from distsel.methods import registry
-from distsel.node.contract import Block, Inbox, Indices, Post, Settings, Vector
+from distsel.node.contract import Block, Inbox, Indices, Minute, Post, Program, Settings, Vector
 from distsel.radio.channel import Channel, Paths
-from distsel.radio.ledger import TOTALS, Hardware, Ledger
+from distsel.radio.ledger import ENTRIES, Ledger
+from distsel.radio.prices import Hardware
 from distsel.radio.wire import section_bytes
 
 LAP = 60  # rounds: enough to make the observer's gather cheap, and few enough to answer Ctrl-C
+LEDGER_CELLS = 4_000_000  # edges times rounds, in the ledger at once
+# The hosts tell each other's ledgers who has begun or ceased to listen. No program sees this.
+LISTENING = "listening"
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,12 @@ class Job:
     max_rounds: int
     trace_every: int  # rounds between samples of the iterate; 0 for none
 
+    @property
+    def computer(self) -> bool:
+        return registry.find(self.method).computer
+
     def sampled(self, first_round: int) -> range:
-        """The rounds of a lap after which the iterate is logged."""
+        """The rounds of a lap after which the iterate is traced."""
         every = self.trace_every or self.max_rounds + LAP
         return range(-(-first_round // every) * every, first_round + LAP, every)
 
@@ -44,7 +52,7 @@ class Share:
 
     block: Block
     paths: Paths
-    far_hosts: Indices  # -1 for an access point
+    far_hosts: Indices  # -1 for an access point that takes no part
     far_edges: Indices  # among that host's edges
 
 
@@ -54,17 +62,17 @@ class Log(NamedTuple):
     buffer: Vector
     state: Vector  # the last round in which a sensor ran, and how many still do
     stages: Vector  # by round
-    totals: Vector  # [total, round]
+    totals: Vector  # [entry, round]
     samples: Vector  # [sample, the rates and then the edges' probabilities]
 
     @classmethod
     def empty(cls, job: Job, block: Block) -> Log:
-        count = -(-LAP // job.trace_every) if job.trace_every else 0
-        return cls.within(np.zeros(2 + LAP * (1 + len(TOTALS)) + count * cls.width(block)), block)
+        count = -(-LAP // job.trace_every) if job.trace_every and not job.computer else 0
+        return cls.within(np.zeros(2 + LAP * (1 + len(ENTRIES)) + count * cls.width(block)), block)
 
     @classmethod
     def within(cls, buffer: Vector, block: Block) -> Log:
-        state, stages, totals, samples = np.split(buffer, np.cumsum([2, LAP, LAP * len(TOTALS)]))
+        state, stages, totals, samples = np.split(buffer, np.cumsum([2, LAP, LAP * len(ENTRIES)]))
         return cls(
             buffer, state, stages, totals.reshape(-1, LAP), samples.reshape(-1, cls.width(block))
         )
@@ -84,17 +92,26 @@ class Outcome(NamedTuple):
 
 
 Exchange = Callable[[Sequence[Post]], Inbox]
-Watcher = Callable[[int, Sequence[Log]], bool]  # (the lap's first round, logs) -> go on?
+# (the lap's first round, logs, the computer's minutes) -> go on?
+Watcher = Callable[[int, Sequence[Log], Sequence[Minute]], bool]
+
+
+def last_round(logs: Sequence[Log]) -> int:
+    return int(max(log.state[0] for log in logs))
 
 
 class Host:
-    def __init__(self, job: Job, share: Share) -> None:
-        self._job, self._share, block = job, share, share.block
-        build = registry.find(job.method).build
-        assert build is not None
-        self.program = build(block, job.settings)
-        self._ledger = Ledger(block.owners, block.size, share.paths, job.channel, job.hardware, LAP)
-        self._losses = job.channel.losses(share.paths)[:, 0]
+    def __init__(self, job: Job, share: Share, program: Program | None = None) -> None:
+        self.job, self._share, block = job, share, share.block
+        self.program = program or registry.find(job.method).build(block, job.settings)
+        self.topics = self.program.topics | {LISTENING: np.dtype("?")}
+        fitting = LEDGER_CELLS // max(len(block.owners), 1)
+        self._batch = max(n for n in range(1, LAP + 1) if LAP % n == 0 and n <= max(fitting, 1))
+        self._ledger = Ledger(
+            block.owners, block.size, share.paths, job.channel, job.hardware, self._batch
+        )
+        self._hosted = share.far_hosts >= 0
+        self._near, self._far = np.zeros((2, len(block.owners)), dtype=bool)  # the ends that listen
         self._inbox: Inbox = {}
         self._running = block.size
         self.log = Log.empty(job, block)
@@ -102,27 +119,25 @@ class Host:
 
     def lap(self, exchange: Exchange) -> None:
         """A host whose sensors have all stopped still exchanges, so that no neighbour waits."""
-        job, program, log = self._job, self.program, self.log
+        job, log, batch = self.job, self.log, self._batch
         self.first_round += LAP
-        sampled = job.sampled(self.first_round)
+        sampled = job.sampled(self.first_round) if len(log.samples) else range(0)
         log.stages[:] = 0
-        last = min(self.first_round + LAP - 1, job.max_rounds)
-        for slot, round_ in enumerate(range(self.first_round, last + 1)):
-            posts: Sequence[Post] = ()
-            if self._running:
-                posts = program.step(round_, self._inbox)
-                for topic, edges, records, broadcast in posts:
-                    size = section_bytes(program.topics[topic], records)
-                    self._ledger.note(slot, edges, size, broadcast)
-                log.state[0], log.stages[slot] = round_, program.stage[program.stage.argmax()]
-                self._running = program.status.size - int(np.count_nonzero(program.status))
-            if round_ in sampled:
-                np.concatenate(program.plan(), out=log.samples[sampled.index(round_)])
-            self._inbox = exchange(self._survivors(round_, posts) if job.settings.lossy else posts)
+        for start in range(0, LAP, batch):
+            first = self.first_round + start
+            for slot, round_ in enumerate(range(first, min(first + batch, job.max_rounds + 1))):
+                posts = self._step(slot, round_)
+                log.stages[start + slot] = self.program.stage[self.program.stage.argmax()]
+                if round_ in sampled:
+                    np.concatenate(self.program.plan(), out=log.samples[sampled.index(round_)])
+                self._swap(slot, round_, posts, exchange)
+            log.totals[:, start : start + batch] = self._ledger.settle(first)
         log.state[1] = self._running
-        log.totals[:] = self._ledger.settle(self.first_round)
 
-    def outcome(self) -> Outcome:
+    def outcome(self, rounds: int) -> Outcome:
+        """The run took so many `rounds`, of all hosts."""
+        for round_ in range(rounds + 1, min(self.first_round + LAP, self.job.max_rounds + 1)):
+            self._ledger.refund(self.program.listening(round_) & self._hosted)
         return Outcome(
             self.program.plan(),
             self.program.relaxed_plan(),
@@ -130,11 +145,36 @@ class Host:
             self._ledger.joules,
         )
 
-    def _survivors(self, round_: int, posts: Sequence[Post]) -> list[Post]:
-        """Sections of one message share its fate: the draw depends on its kind, not the topic."""
-        arrived = {
-            kind: self._job.channel.uniform(self._share.paths.names, round_, kind) >= self._losses
-            for kind in {post.broadcast for post in posts}
-        }
+    def _step(self, slot: int, round_: int) -> Sequence[Post]:
+        """Mail can wake a sensor that had stopped, if it still listens."""
+        program, log = self.program, self.log
+        if not self._running and not self._inbox:
+            return ()
+        posts = program.step(round_, self._inbox)
+        for topic, edges, records, broadcast in posts:
+            self._ledger.note(slot, edges, section_bytes(program.topics[topic], records), broadcast)
+        running = program.status.size - int(np.count_nonzero(program.status))
+        if self._running or running or posts:
+            log.state[0] = round_
+        self._running = running
+        if not self.job.channel.loses:
+            return posts
+        # Sections of one message share its fate.
+        kinds = {post.broadcast for post in posts}
+        arrived = {kind: self._ledger.arrived(slot, round_, kind) for kind in kinds}
         kept = (post.only(arrived[post.broadcast][post.edges]) for post in posts)
         return [post for post in kept if len(post.edges)]
+
+    def _swap(self, slot: int, round_: int, posts: Sequence[Post], exchange: Exchange) -> None:
+        """A frame for a node that is not listening is not received."""
+        near = self.program.listening(round_) & self._hosted
+        if len(changed := (near != self._near).nonzero()[0]):
+            posts = [*posts, Post(LISTENING, changed, near[changed])]
+        self._near, inbox = near, {}
+        for topic, post in exchange(posts).items():
+            if topic == LISTENING:
+                self._far[post.edges] = post.records
+            elif (heard := near[post.edges]).any():
+                inbox[topic] = post if heard.all() else post.only(heard)
+        self._inbox = inbox
+        self._ledger.note_listening(slot, self._far)

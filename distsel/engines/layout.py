@@ -8,26 +8,29 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from central import Plan
-from distsel.engines.host import Share
-from distsel.node.contract import Indices, Vector
-from distsel.radio.channel import Channel
+from central import Plan, Problem
+from distsel.engines.host import Job, Share
+from distsel.node.addresses import join
+from distsel.node.contract import Indices, Minute, Vector
 from distsel.radio.ledger import joules_by_sensor
-from distsel.radio.topology import Topology
+from distsel.radio.topology import Topology, build_topology
 
 
 class Layout:
-    def __init__(self, topology: Topology, hosts: int, channel: Channel) -> None:
-        self._topology, size = topology, topology.problem.network.size
+    def __init__(self, problem: Problem, hosts: int, job: Job) -> None:
+        self._topology = topology = build_topology(problem, job.computer)
+        self._size = problem.network.size
         groups = [np.sort(group) for group in np.array_split(_nearby_first(topology, hosts), hosts)]
-        cuts = [topology.cut(group, channel) for group in groups]
-        self._sensors = np.concatenate(groups)
+        if job.computer:
+            groups[0] = np.append(groups[0], np.arange(self._size, len(problem.network.node_ids)))
+        cuts = [topology.cut(group, job.channel) for group in groups]
+        self._nodes = np.concatenate(groups)
         self._edges = np.concatenate([edges for _, _, edges in cuts])
 
         host_of, place = np.full((2, len(self._edges)), -1)
         for host, (_, _, edges) in enumerate(cuts):
             host_of[edges], place[edges] = host, np.arange(len(edges))
-        between, back = topology.peers < size, topology.reverses
+        between, back = (topology.peers < self._size) | job.computer, topology.reverses
         self.shares = [
             Share(block, paths, np.where(between, host_of[back], -1)[edges], place[back[edges]])
             for block, paths, edges in cuts
@@ -35,21 +38,33 @@ class Layout:
         self._links = topology.links[self._edges]
 
     def by_sensor(self, parts: Sequence[Vector | Indices]) -> Vector:
-        values = np.zeros(len(self._sensors))
-        values[self._sensors] = np.concatenate(parts)
-        return values
+        values = np.zeros(len(self._nodes))
+        values[self._nodes] = np.concatenate(parts)
+        return values[: self._size]
 
     def plan(self, parts: Iterable[tuple[Vector, Vector]]) -> Plan:
         """From each host's rates and probabilities."""
         rates, probabilities = zip(*parts, strict=True)
         links = np.zeros(len(self._topology.problem.network.senders) + 1)
-        links[self._links] = np.concatenate(probabilities)  # tunnels land on the spare last entry
+        links[self._links] = np.concatenate(
+            probabilities
+        )  # other edges land on the spare last entry
         return Plan(self.by_sensor(rates), links[:-1])
+
+    def plan_in(self, minute: Minute) -> Plan:
+        topology, rates = self._topology, np.zeros(self._size)
+        rates[list(minute.rates)] = list(minute.rates.values())
+        links = np.zeros(len(topology.problem.network.senders))
+        edges = np.searchsorted(
+            topology.paths.names, [join(*ends) for ends in minute.probabilities]
+        )
+        links[topology.links[edges]] = list(minute.probabilities.values())
+        return Plan(rates, links)
 
     def joules(self, accounts: Sequence[Vector]) -> Vector:
         topology, spent = self._topology, np.zeros((3, len(self._edges)))
         spent[:, self._edges] = np.hstack(accounts)
-        return joules_by_sensor(spent, topology.owners, topology.peers, len(self._sensors))
+        return joules_by_sensor(spent, topology.owners, topology.peers, self._size)
 
 
 def _nearby_first(topology: Topology, hosts: int) -> Indices:
@@ -57,7 +72,7 @@ def _nearby_first(topology: Topology, hosts: int) -> Indices:
     size = topology.problem.network.size
     if hosts in (1, size):
         return np.arange(size)
-    between = topology.peers < size
+    between = np.maximum(topology.owners, topology.peers) < size
     ends = topology.owners[between], topology.peers[between]
     graph = sparse.csr_matrix((np.ones(between.sum()), ends), shape=(size, size))
     return np.asarray(reverse_cuthill_mckee(graph, symmetric_mode=True), dtype=np.intp)

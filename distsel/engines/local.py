@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from distsel.engines.host import Host, Job, Outcome, Share, Watcher
-from distsel.node.contract import Inbox, Post
+from distsel.engines.host import Host, Job, Outcome, Share, Watcher, last_round
+from distsel.node.contract import Block, Inbox, Post, Program, Settings
 
 
 class Engine(Protocol):
@@ -22,15 +22,19 @@ class LocalEngine:
     hosts = 1
     name = "process"
 
+    def __init__(self, build: Callable[[Block, Settings], Program] | None = None) -> None:
+        """`build` stands in for the method's own."""
+        self._build = build
+
     def run(self, job: Job, shares: Sequence[Share], watch: Watcher) -> tuple[list[Outcome], float]:
         (share,) = shares
-        host = Host(job, share)
+        host = Host(job, share, self._build(share.block, job.settings) if self._build else None)
 
         def exchange(posts: Sequence[Post]) -> Inbox:
             return {p.topic: Post(p.topic, share.far_edges[p.edges], p.records) for p in posts}
 
         start = time.perf_counter()
         host.lap(exchange)
-        while watch(host.first_round, [host.log]):
+        while watch(host.first_round, [host.log], host.program.minutes):
             host.lap(exchange)
-        return [host.outcome()], time.perf_counter() - start
+        return [host.outcome(last_round([host.log]))], time.perf_counter() - start

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from distsel.engines.host import Host, Job, Log, Outcome, Share, Watcher
-from distsel.engines.neighbours import NeighbourExchange
+from distsel.engines.host import Host, Job, Log, Outcome, Share, Watcher, last_round
+from distsel.engines.neighbours import connect
 from distsel.errors import InputError
 
 WORLD = MPI.COMM_WORLD
@@ -104,7 +104,7 @@ def _host(
     job: Job, share: Share, observer: tuple[Watcher, list[Log], list[Any]] | None = None
 ) -> tuple[list[Outcome], float]:
     host = Host(job, share)
-    exchange = NeighbourExchange(WORLD, share, host.program.topics)
+    exchange = connect(WORLD, share, host.topics)
     go_on = np.ones(1, dtype=np.int8)
     WORLD.Barrier()
     start = time.perf_counter()
@@ -112,8 +112,9 @@ def _host(
         host.lap(exchange)
         WORLD.Gatherv(host.log.buffer, observer[2] if observer else None)
         if observer:
-            go_on[0] = observer[0](host.first_round, observer[1])
+            go_on[0] = observer[0](host.first_round, observer[1], host.program.minutes)
         WORLD.Bcast(go_on)
     seconds = time.perf_counter() - start
     exchange.close()
-    return WORLD.gather(host.outcome()) or [], seconds
+    rounds = WORLD.bcast(last_round(observer[1]) if observer else None)  # for the ledger alone
+    return WORLD.gather(host.outcome(rounds)) or [], seconds

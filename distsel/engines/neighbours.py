@@ -3,10 +3,13 @@
 Each edge that leaves a rank has a fixed slot, with a flag and a record for every topic. A rank
 swaps one buffer of slots with each neighbouring rank in every round, on persistent requests. An
 unset flag is the radio's silence: it keeps the ranks in step, and carries nothing.
+
+Records of any length fit no slot, so a method that has them swaps a parcel of posts instead.
 """
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +19,55 @@ from distsel.engines.host import Share
 from distsel.node.contract import Inbox, Post
 from distsel.radio.wire import Topics
 
+SPIN, NAP = 2e-3, 2e-3  # seconds. A rank that spun for longer would starve one that is computing.
 
-class NeighbourExchange:
+
+def connect(communicator: MPI.Comm, share: Share, topics: Topics) -> Slots | Parcels:
+    if any(record.hasobject for record in topics.values()):
+        return Parcels(communicator, share)
+    return Slots(communicator, share, topics)
+
+
+class Parcels:
+    def __init__(self, communicator: MPI.Comm, share: Share) -> None:
+        self._communicator, self._share = communicator, share
+        self._peers = [
+            h for h in np.unique(share.far_hosts).tolist() if h not in (-1, communicator.rank)
+        ]
+
+    def __call__(self, posts: Sequence[Post]) -> Inbox:
+        communicator = self._communicator
+        requests = [communicator.isend(self._for(peer, posts), peer) for peer in self._peers]
+        arrived = self._for(communicator.rank, posts)
+        restless = time.monotonic() + SPIN
+        for peer in self._peers:
+            while not communicator.iprobe(peer):
+                if time.monotonic() > restless:
+                    time.sleep(NAP)
+            arrived += communicator.recv(source=peer)
+        MPI.Request.waitall(requests)
+        inbox: dict[str, Post] = {}
+        for post in arrived:
+            _merge(inbox, post)
+        return inbox
+
+    def _for(self, host: int, posts: Sequence[Post]) -> list[Post]:
+        parts = (post.only(self._share.far_hosts[post.edges] == host) for post in posts)
+        far_edges = self._share.far_edges
+        return [Post(p.topic, far_edges[p.edges], p.records) for p in parts if len(p.edges)]
+
+    def close(self) -> None:
+        """Nothing outlasts a round."""
+
+
+def _merge(inbox: dict[str, Post], post: Post) -> None:
+    if earlier := inbox.get(post.topic):
+        edges = np.concatenate([earlier.edges, post.edges])
+        post = Post(post.topic, edges, np.concatenate([earlier.records, post.records]))
+    inbox[post.topic] = post
+
+
+class Slots:
     def __init__(self, communicator: MPI.Comm, share: Share, topics: Topics) -> None:
         rank, hosts = communicator.rank, share.far_hosts
         self._far_edges, self._inside = share.far_edges, hosts == rank
@@ -65,11 +115,7 @@ class NeighbourExchange:
         for place in np.logical_or.reduce(self._received).nonzero()[0]:
             topic, flags, records = self._incoming[place]
             slots = flags.nonzero()[0]
-            edges, records = self._arriving[slots], records[slots]
-            if topic in inbox:
-                edges = np.concatenate([inbox[topic].edges, edges])
-                records = np.concatenate([inbox[topic].records, records])
-            inbox[topic] = Post(topic, edges, records)
+            _merge(inbox, Post(topic, self._arriving[slots], records[slots]))
         return inbox
 
     def close(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from distsel.errors import InputError
 from distsel.methods.declaration import Method
-from distsel.node.contract import IN, OUT, Block, Inbox, Post, Settings, Stage, Vector
+from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Minute, Post, Settings, Stage, Vector
 
 Payload = ArrayLike | bytes
 Message = Any  # a vector of doubles, or bytes if bytes were sent
@@ -62,6 +62,7 @@ class Sensor:
     """Subclass this for a method of your own. There is one instance for each sensor."""
 
     max_bytes: ClassVar[int] = 512  # of one message
+    listens_to: Collection[int] | None = None  # in this round; None for every neighbour
 
     def __init__(self, me: Knowledge) -> None:
         self.me = me
@@ -111,6 +112,9 @@ class OneAtATime:
         }
         self.status = np.zeros(block.size, dtype=np.intp)
         self.stage = np.full(block.size, Stage.RELAXED, dtype=np.intp)
+        self.minutes: Sequence[Minute] = ()
+        self._listening = np.zeros(len(block.owners), dtype=bool)
+        self._stepped = 0
         self._edges: list[dict[int, int]] = [{} for _ in sensors]
         for edge, (row, peer) in enumerate(zip(block.owners, block.peers.tolist(), strict=True)):
             self._edges[row][peer] = edge
@@ -125,6 +129,7 @@ class OneAtATime:
                 boxes[block.owners[edge]][topic.endswith("one")][int(block.peers[edge])] = message
 
         outgoing: dict[str, list[tuple[int, bytes]]] = {topic: [] for topic in self.topics}
+        self._stepped, self._listening = round_, (self.status == 0)[block.owners]
         for row in np.flatnonzero(self.status == 0).tolist():
             sensor = self._sensors[row]
             # Sorted, so that sums over the mail round alike on both engines.
@@ -141,8 +146,15 @@ class OneAtATime:
             for peer, payload in send.unicasts.items() if send else ():
                 form, body = self._encoded(row, payload)
                 outgoing[f"{form} to one"].append((self._edge(row, peer), body))
+            if sensor.listens_to is not None:
+                self._listening[block.starts[row] : block.starts[row + 1]] = False
+                self._listening[[self._edge(row, peer) for peer in sensor.listens_to]] = True
             self.status[row] = bool(sensor.done)
         return [self._post(topic, letters) for topic, letters in outgoing.items() if letters]
+
+    def listening(self, round_: int) -> Mask:
+        """A sensor still listens in the round in which it stops."""
+        return self._listening & (round_ == self._stepped)
 
     def plan(self) -> tuple[Vector, Vector]:
         rates, probabilities = np.zeros(self._block.size), np.zeros(len(self._block.owners))
@@ -161,7 +173,7 @@ class OneAtATime:
 
     def _edge(self, row: int, peer: int) -> int:
         if peer not in self._edges[row] or peer >= self._addressable:
-            raise self._mistake(row, f"{peer} is not a neighbouring sensor. Send to those only")
+            raise self._mistake(row, f"{peer} is not a neighbouring sensor. Name those only")
         return self._edges[row][peer]
 
     def _encoded(self, row: int, payload: Payload) -> tuple[str, bytes]:

@@ -14,12 +14,12 @@ from distsel.text import flag
 class Method:
     name: str
     # It imports the program's modules when called: a rank loads only the method that it runs.
-    build: Callable[[Block, Settings], Program] | None  # None if no program runs on the sensors
+    build: Callable[[Block, Settings], Program]
     reads: tuple[str, ...]  # of the options that not every method reads
     problems: tuple[str, ...] = ("ssls", "ssrls", "links")
     criteria: tuple[str, ...] = ("mse", "worst", "volume")
     whole_plans: bool = True  # or only --relaxed
-    survives_loss: bool = True
+    computer: bool = False  # whether the access points take part
     honours_required: bool = True
 
     def refuse_unsupported(self, settings: Settings, required: bool) -> None:
@@ -34,7 +34,6 @@ class Method:
             f"--problem {settings.problem}": settings.problem not in self.problems,
             f"--criterion {settings.criterion}": settings.criterion not in self.criteria,
             "reweighting (add --relaxed)": not (settings.relaxed or self.whole_plans),
-            "--channel lossy (use arq)": settings.lossy and not self.survives_loss,
             "required sensors": required and not self.honours_required,
         }
         if missing := [what for what, lacking in lacks.items() if lacking]:

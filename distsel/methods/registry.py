@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from distsel.errors import InputError
+from distsel.methods.auction import AUCTION, COLLECT
 from distsel.methods.consensus import COBA, PROXIMAL
 from distsel.methods.declaration import Method
 
-COLLECT = Method("collect", build=None, reads=(), survives_loss=False)
-BUILT_IN = {method.name: method for method in (PROXIMAL, COBA, COLLECT)}
+BUILT_IN = {method.name: method for method in (PROXIMAL, COBA, AUCTION, COLLECT)}
 
 
 def find(name: str) -> Method:

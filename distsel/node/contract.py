@@ -4,10 +4,14 @@ A program is written once, over a block of sensors: arrays with a row a sensor a
 edge. A row reads only itself, its own edges and its mail, so it cannot tell whether its block
 holds one sensor or all of them. An edge is one end of a connection: to a radio neighbour, to an
 access point, or through the access points to a sensor of another group.
+
+For a method with a *computer*, the access points are the last rows of the first block. They are
+wired together, so those rows may read each other.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -31,6 +35,7 @@ class Status(IntEnum):
     CONVERGED = 1
     INFEASIBLE = 2
     CUT_OFF = 3  # no route to an access point, so the sensor stays off
+    NO_PLAN = 4  # the computer's solver found none, though one may exist
 
 
 class Stage(IntEnum):
@@ -39,6 +44,7 @@ class Stage(IntEnum):
     REWEIGHTING = 2
     ROUNDING = 3
     COLLECTING = 4
+    DELIVERING = 5
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,11 @@ class Settings:
     alpha_sensors: float
     alpha_links: float
     alpha_relays: float
+    reliability_sigmas: float
     relaxed: bool
+    solver: str
+    time_limit: float
+    steps: int
     tol: float
     epsilon: float
     delta: float
@@ -72,7 +82,7 @@ class Settings:
 class Block:
     """Some sensors' own data, and their edges."""
 
-    addresses: Indices  # each sensor's number, 0..J-1
+    addresses: Indices  # each row's number; J and above are access points
     regressors: Vector  # a_i sqrt(rbar_i) / sigma_i
     max_rates: Vector
     min_rates: Vector
@@ -80,6 +90,7 @@ class Block:
     owners: Indices  # each edge's row, ascending
     peers: Indices  # the address at the other end; J and above are access points
     reliabilities: Vector  # (lowest R out, highest R in); 0 where no data can flow
+    opposite_reliabilities: Vector  # (highest R out, lowest R in)
     qualities: Vector  # the worse direction's reliability
     losses: Vector  # the chance that a message on the edge is lost for good
 
@@ -124,15 +135,30 @@ class Post(NamedTuple):
 Inbox = Mapping[str, Post]  # by topic; the edges are the receiving ends
 
 
+class Minute(NamedTuple):
+    """What the computer had worked out by some round. It is for the observer, and no sensor."""
+
+    round_: int
+    rates: Mapping[int, float] = {}  # its relaxed plan, by address
+    probabilities: Mapping[tuple[int, int], float] = {}
+    upper_bound: float = math.inf  # on the relaxed optimum
+    lower_bound: float = 0.0
+    error: Exception | None = None  # why it gave up
+
+
 class Program(Protocol):
     """A deterministic state machine: mail and a tick go in, mail comes out."""
 
     topics: dict[str, np.dtype[Any]]  # each topic's record, as it goes on the air
     status: Indices
     stage: Indices
+    minutes: Sequence[Minute]
 
     def step(self, round_: int, inbox: Inbox) -> Sequence[Post]:
         """Read what was sent in the last round. At most one post a topic."""
+
+    def listening(self, round_: int) -> Mask:
+        """After the step: the edges on which a frame of this round would be received."""
 
     def plan(self) -> tuple[Vector, Vector]:
         """Each row's rate and each edge's outgoing probability, as they stand."""

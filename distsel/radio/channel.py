@@ -30,9 +30,17 @@ class Channel:
     kind: str  # ideal, arq or lossy
     loss: float | None
     seed: int
+    max_retries: int | None = None  # of a frame, for arq
+
+    @property
+    def loses(self) -> bool:
+        """Whether a message can be lost for good."""
+        return self.kind == "lossy" or self.max_retries is not None
 
     def losses(self, paths: Paths) -> Vector:
         """The chance that a message is lost for good: [edge, (outward, back)]."""
+        if self.max_retries is not None:  # for a message of one frame
+            return 1 - (1 - (1 - paths.reliabilities) ** (self.max_retries + 1)).prod(axis=1)
         if self.kind != "lossy":
             return np.zeros((len(paths.names), 2))
         if self.loss is None:
@@ -54,19 +62,21 @@ class Channel:
         self, names: Indices, rounds: Indices, purpose: int, reliabilities: Vector
     ) -> tuple[Vector, Vector]:
         """How often a frame is sent, and how often acknowledged, until one of those gets back."""
-
-        if self.loss is not None:
-            reliabilities = np.full_like(reliabilities, 1 - self.loss)
+        limit = np.inf if self.max_retries is None else self.max_retries + 1.0
 
         def until_success(who: Indices | slice, direction: int, draw: int) -> Vector:
             chance = np.clip(reliabilities[who, direction], 1e-30, 1 - 1e-16)
             uniform = self.uniform(names[who], rounds[who], (purpose << 8) + draw)
             return np.ceil(np.log(uniform) / np.log1p(-chance))
 
-        acknowledgements = until_success(slice(None), 1, 0)
-        rest = np.maximum(acknowledgements - DRAWN_ACKNOWLEDGEMENTS, 0)
-        tries = np.round(rest / reliabilities[:, 0])
-        for draw in range(1, int(min(acknowledgements.max(), DRAWN_ACKNOWLEDGEMENTS)) + 1):
-            who = np.flatnonzero(acknowledgements >= draw)
+        needed = until_success(slice(None), 1, 0)
+        tries, arrivals = np.zeros((2, len(needed)))
+        for draw in range(1, DRAWN_ACKNOWLEDGEMENTS + 1):
+            if not len(who := np.flatnonzero((needed >= draw) & (tries < limit))):
+                break
             tries[who] += until_success(who, 0, draw)
-        return tries, acknowledgements
+            arrivals[who] += tries[who] <= limit
+        rest = np.minimum(
+            needed - arrivals, np.floor((limit - tries).clip(0) * reliabilities[:, 0])
+        )
+        return np.minimum(tries + np.round(rest / reliabilities[:, 0]), limit), arrivals + rest

@@ -1,29 +1,22 @@
-"""Every message's frames, acknowledgements and energy.
+"""Every message's frames, acknowledgements and energy, and all listening in vain.
 
 The sender's block books the whole transmission, the listeners' part too, against its own edges.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from distsel.node.contract import Indices, Mask, Vector
 from distsel.radio.channel import Channel, Paths
+from distsel.radio.prices import CELLS, Frames, Hardware
 
 TOTALS = ("messages", "payload_bytes", "frames", "joules")
+ENTRIES = (*TOTALS, *CELLS)
+UNANSWERED_RETRIES = 3  # IEEE 802.15.4's default: for arq with no limit, when nobody listens
 NEAR, FAR, ACCESS_POINT = 0, 1, 2  # who pays: an edge's owner, its peer, or a tunnel's middle
-
-
-@dataclass(frozen=True)
-class Hardware:
-    frame_payload: int
-    frame_overhead: int
-    ack_bytes: int
-    send_joules: float  # a byte
-    receive_joules: float
 
 
 class Messages(NamedTuple):
@@ -73,33 +66,69 @@ class Ledger:
         """It books `rounds` rounds at a time, which is far cheaper than one by one."""
         self._owners, self._paths = owners, paths
         self._channel, self._hardware = channel, hardware
-        edges = len(owners)
+        self._losses, edges = channel.losses(paths)[:, 0], len(owners)
         self._unicasts = np.zeros((rounds, edges), dtype=np.intp)  # payload bytes
         self._broadcasts = np.zeros((rounds, senders), dtype=np.intp)
-        self._listening = np.zeros((rounds, edges), dtype=bool)
-        self._totals = np.zeros((len(TOTALS), rounds))
+        self._addressed, self._listening = np.zeros((2, rounds, edges), dtype=bool)
+        self._totals = np.zeros((len(ENTRIES), rounds))
         self._first_round = 0
         self.joules = np.zeros((3, edges))  # by who pays
 
     def note(self, slot: int, edges: Indices, size: int | Indices, broadcast: bool) -> None:
         """Add a section of `size` bytes to the messages on these edges."""
         if broadcast:
-            self._listening[slot][edges] = True
+            self._addressed[slot][edges] = True
             self._broadcasts[slot][self._owners[edges]] += size  # once, however many listen
         else:
             self._unicasts[slot][edges] += size
 
+    def note_listening(self, slot: int, far_ends: Mask) -> None:
+        """The edges whose other ends listen in this round."""
+        self._listening[slot] = far_ends
+
+    def arrived(self, slot: int, round_: int, broadcast: bool) -> Mask:
+        """By edge: whether the channel spares the message of this kind that has been noted."""
+        channel, names = self._channel, self._paths.names
+        if channel.kind == "lossy":
+            return channel.uniform(names, round_, broadcast) >= self._losses
+        sizes = self._broadcasts[slot][self._owners] if broadcast else self._unicasts[slot]
+        arrived = np.ones(len(names), dtype=bool)
+        for frame in range(-(-sizes.max(initial=0) // self._hardware.frame_payload)):
+            going = sizes > frame * self._hardware.frame_payload
+            for hop, edges in enumerate(map(np.flatnonzero, (going, going & self._paths.tunnels))):
+                rounds = np.full(len(edges), round_)
+                arrived[edges] &= self._repeats(edges, rounds, frame, hop, broadcast)[1] > 0
+        return arrived
+
+    def refund(self, near_ends: Mask) -> None:
+        """For listening in a round after the run's end, in which the lap went on."""
+        self.joules[NEAR] -= near_ends * self._hardware.idle_joules
+        self.joules[ACCESS_POINT] -= (near_ends & self._paths.tunnels) * self._hardware.idle_joules
+
     def settle(self, first_round: int) -> Vector:
-        """Book what was noted. Returns the TOTALS of each round."""
+        """Book what was noted. Returns the ENTRIES of each round."""
         self._first_round, self._totals = first_round, np.zeros_like(self._totals)
         width = max(len(self._owners), 1)
         slots, edges = np.divmod(np.flatnonzero(self._unicasts), width)
         self._send(Messages(slots, edges, self._unicasts[slots, edges], None))
-        slots, edges = np.divmod(np.flatnonzero(self._listening), width)
+        slots, edges = np.divmod(np.flatnonzero(self._addressed), width)
         senders = slots * self._broadcasts.shape[1] + self._owners[edges]
         self._send(Messages(slots, edges, self._broadcasts.ravel()[senders], senders))
-        self._unicasts[:], self._broadcasts[:], self._listening[:] = 0, 0, False
+        self._idle(self._listening & ~self._addressed & (self._unicasts == 0))
+        self._unicasts[:], self._broadcasts[:] = 0, 0
+        self._addressed[:] = self._listening[:] = False
         return self._totals
+
+    def _idle(self, cells: Mask) -> None:
+        """An access point listens at the mouth of a tunnel whenever its far end does."""
+        tunnels, price = self._paths.tunnels, self._hardware.idle_joules
+        counts = np.count_nonzero(cells, axis=1) + np.count_nonzero(cells[:, tunnels], axis=1)
+        self._totals[ENTRIES.index("idle")] += counts
+        if price:
+            self._totals[ENTRIES.index("joules")] += price * counts
+            by_edge = price * np.count_nonzero(cells, axis=0)
+            self.joules[FAR] += by_edge
+            self.joules[ACCESS_POINT] += by_edge * tunnels
 
     def _send(self, messages: Messages) -> None:
         """A message through a tunnel is sent on by the access point, to its one listener."""
@@ -111,53 +140,58 @@ class Ledger:
         """One hop, frame by frame. A message counts as often as its most repeated frame."""
         most, counted, frame = self._hardware.frame_payload, np.zeros(len(messages.edges)), 0
         while len(messages.edges):
-            firsts, carried = messages.firsts(), np.minimum(messages.payloads, most)
-            tries, acks = self._attempts(messages, frame)
-            sent = np.maximum.reduceat(tries, firsts)  # until the last listener has it
-            self._charge(messages, carried, firsts, sent, tries, acks)
+            firsts = messages.firsts()
+            frames = self._frames(messages, firsts, frame)
+            self._charge(messages, frames)
+            sent, slots = frames.sent[firsts], messages.slots[firsts]
             uncounted = np.maximum(sent - counted[firsts], 0)
             counted[firsts] += uncounted
-            for total, values in enumerate((uncounted, sent * carried[firsts], sent)):
-                self._add(total, messages.slots[firsts], values)
+            self._add("messages", slots, uncounted)
+            self._add("payload_bytes", slots, sent * frames.carried[firsts])
+            self._add("frames", slots, sent)
 
             more = messages.payloads > most
             messages = messages._replace(payloads=messages.payloads - most).only(more)
             counted, frame = counted[more], frame + 1
 
-    def _attempts(self, messages: Messages, frame: int) -> tuple[Vector, Vector]:
-        """How often each listener receives this frame, and how often it acknowledges it."""
-        if self._channel.kind != "arq":
-            acknowledged = self._channel.kind == "ideal" and messages.unicast
-            return np.ones(len(messages.edges)), np.full(len(messages.edges), float(acknowledged))
+    def _frames(self, messages: Messages, firsts: Indices, frame: int) -> Frames:
+        channel, edges = self._channel, messages.edges
+        heard = self._listening[messages.slots, edges]
+        if messages.hop == 0:
+            heard |= self._paths.tunnels[edges]
+        acknowledged = channel.kind == "arq" or (channel.kind == "ideal" and messages.unicast)
+        tries, acks = np.ones(len(edges)), heard * float(acknowledged)
+        if channel.kind == "arq":
+            if messages.unicast:
+                tries += UNANSWERED_RETRIES if channel.max_retries is None else channel.max_retries
+            rounds, broadcast = self._first_round + messages.slots, messages.speakers is not None
+            tries[heard], acks[heard] = self._repeats(
+                edges[heard], rounds[heard], frame, messages.hop, broadcast
+            )
+        sent = np.zeros(len(edges))
+        sent[firsts] = np.maximum.reduceat(tries, firsts)  # until the last listener has it
+        carried = np.minimum(messages.payloads, self._hardware.frame_payload)
+        return Frames(carried, sent, tries * heard, acks, acknowledged)
+
+    def _repeats(
+        self, edges: Indices, rounds: Indices, frame: int, hop: int, broadcast: bool
+    ) -> tuple[Vector, Vector]:
+        """How often each listener is sent this frame, and how often it acknowledges it."""
         # A number of its own for each frame, hop and kind, so that their draws are independent.
-        forwarded_broadcast = messages.hop == 1 and messages.speakers is not None
-        purpose = 8 * (frame + 1) + 4 * forwarded_broadcast + 2 * messages.hop + messages.unicast
-        return self._channel.repeats(
-            self._paths.names[messages.edges],
-            self._first_round + messages.slots,
-            purpose,
-            self._paths.reliabilities[messages.edges, messages.hop],
-        )
+        kind = (1, 0) if hop == 0 else (3, 7)
+        purpose = 8 * (frame + 1) + kind[broadcast]
+        names, reliabilities = self._paths.names[edges], self._paths.reliabilities[edges, hop]
+        return self._channel.repeats(names, rounds, purpose, reliabilities)
 
-    def _charge(
-        self,
-        messages: Messages,
-        carried: Indices,
-        firsts: Indices,
-        sent: Vector,
-        tries: Vector,
-        acks: Vector,
-    ) -> None:
-        radio = self._hardware
-        on_air, ack_bytes = carried + radio.frame_overhead, acks * radio.ack_bytes
-        listener = tries * on_air * radio.receive_joules + ack_bytes * radio.send_joules
-        speaker = ack_bytes * radio.receive_joules
-        speaker[firsts] += sent * on_air[firsts] * radio.send_joules
+    def _charge(self, messages: Messages, frames: Frames) -> None:
+        speaker, listener = self._hardware.price(frames)
         self._pay(messages.edges, speaker, listener, messages.hop)
-        self._add(TOTALS.index("joules"), messages.slots, speaker + listener)
+        self._add("joules", messages.slots, speaker + listener)
+        for name, cells in zip(CELLS, frames.cells(), strict=False):
+            self._add(name, messages.slots, cells)
 
-    def _add(self, total: int, slots: Indices, values: Vector) -> None:
-        self._totals[total] += np.bincount(slots, values, self._totals.shape[1])
+    def _add(self, entry: str, slots: Indices, values: Vector) -> None:
+        self._totals[ENTRIES.index(entry)] += np.bincount(slots, values, self._totals.shape[1])
 
     def _pay(self, edges: Indices, speaker: Vector, listener: Vector, hop: int) -> None:
         spoken, heard = (np.bincount(edges, x, len(self._owners)) for x in (speaker, listener))

@@ -3,6 +3,8 @@
 Groups of sensors that cannot hear each other meet through the access points, which are wired
 together. Each group's best uplink is its gateway, and the access points keep a tunnel between
 that and the best gateway of all. A tunnel is an edge that carries messages and no data.
+
+Where the access points take part in a method, they have edges of their own, and no tunnels.
 """
 
 from __future__ import annotations
@@ -29,36 +31,46 @@ class Topology:
     problem: Problem
     owners: Indices
     peers: Indices
-    reverses: Indices  # the edge that comes back; itself, to an access point
+    reverses: Indices  # the edge that comes back; itself, where there is none
     links: Indices  # the network's link that leaves along the edge, or -1
-    reliabilities: Vector
+    lowest: Vector  # reliabilities, out and in
+    highest: Vector
     paths: Paths
 
-    def cut(self, sensors: Indices, channel: Channel) -> tuple[Block, Paths, Indices]:
-        """What these sensors, in ascending order, know of themselves; and their edges."""
+    def cut(self, nodes: Indices, channel: Channel) -> tuple[Block, Paths, Indices]:
+        """What these nodes, in ascending order, know of themselves; and their edges."""
         net = self.problem.network
-        first, last = (np.searchsorted(self.owners, sensors + k) for k in (0, 1))
-        rows = np.repeat(np.arange(len(sensors)), last - first)
+        first, last = (np.searchsorted(self.owners, nodes + k) for k in (0, 1))
+        rows = np.repeat(np.arange(len(nodes)), last - first)
         edges = first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
         paths = Paths(
             self.paths.names[edges], self.paths.tunnels[edges], self.paths.reliabilities[edges]
         )
+
+        def own(per_sensor: Vector) -> Vector:
+            """An access point has zeros."""
+            values = per_sensor[np.minimum(nodes, net.size - 1)]
+            values[nodes >= net.size] = 0
+            return values
+
+        lowest, highest = self.lowest[edges], self.highest[edges]
         block = Block(
-            addresses=sensors,
-            regressors=net.scaled_regressors[sensors],
-            max_rates=net.max_rates[sensors],
-            min_rates=self.problem.min_rates[sensors],
-            batteries=(net.batteries * self.problem.alive)[sensors],
+            addresses=nodes,
+            regressors=own(net.scaled_regressors),
+            max_rates=own(net.max_rates),
+            min_rates=own(self.problem.min_rates),
+            batteries=own(net.batteries * self.problem.alive),
             owners=rows,
             peers=self.peers[edges],
-            reliabilities=self.reliabilities[edges],
+            reliabilities=np.column_stack([lowest[:, OUT], highest[:, IN]]),
+            opposite_reliabilities=np.column_stack([highest[:, OUT], lowest[:, IN]]),
             qualities=paths.reliabilities.prod(axis=1).min(axis=1),
             losses=channel.losses(paths).max(axis=1),
         )
         return block, paths, edges
 
 
-def build_topology(problem: Problem) -> Topology:
+def build_topology(problem: Problem, computer: bool = False) -> Topology:
     net, alive = problem.network, problem.alive
     links = np.flatnonzero(alive[net.senders] & (net.at_receivers(alive.astype(float), 1.0) > 0))
     names = join(net.senders[links], net.receivers[links])
@@ -66,32 +78,38 @@ def build_topology(problem: Problem) -> Topology:
     up = links[net.receivers[links] >= net.size]
     np.maximum.at(uplinks, net.senders[up], net.reliabilities[up])
 
-    tunnel_names = _tunnels(problem, links, uplinks)
-    edge_names = np.union1d(names, tunnel_names)
+    tunnel_names = names[:0] if computer else _tunnels(problem, links, uplinks)
+    downlink_names = join(net.receivers[up], net.senders[up]) if computer else names[:0]
+    edge_names = np.unique(np.concatenate([names, tunnel_names, downlink_names]))
     owners, peers = split(edge_names)
     edge_links = np.full(len(edge_names), -1)
     edge_links[np.searchsorted(edge_names, names)] = links
-    between = peers < net.size
+    between = (peers < net.size) | computer
     back = np.arange(len(owners))
     back[between] = np.searchsorted(edge_names, join(peers, owners)[between])
 
     def along(per_link: Vector) -> Vector:
         return np.append(per_link, 0.0)[edge_links]
 
-    reliabilities = np.zeros((len(owners), 2))
-    reliabilities[:, OUT] = along(problem.lowest_reliabilities)
-    reliabilities[:, IN] = along(problem.highest_reliabilities)[back] * between
+    def both_ways(per_link: Vector) -> Vector:
+        return np.column_stack([along(per_link), along(per_link)[back] * between])
+
+    lowest, highest = (
+        both_ways(problem.lowest_reliabilities),
+        both_ways(problem.highest_reliabilities),
+    )
     # A link that may deliver nothing carries no data, so its receiver need not plan for any.
-    reliabilities[:, IN] *= reliabilities[back, OUT] > 0
+    highest[:, IN] *= lowest[:, IN] > 0
 
     # An access point's downlink is taken to be as good as the uplink.
+    chances = along(net.reliabilities)
+    chances = np.where(owners < net.size, chances, chances[back])
     hops = np.ones((len(owners), 2, 2))
-    hops[:, 0, 0], hops[:, 0, 1] = along(net.reliabilities), along(net.reliabilities)[back]
+    hops[:, 0, 0], hops[:, 0, 1] = chances, chances[back]
     tunnels = np.isin(edge_names, tunnel_names)
     hops[tunnels, 0], hops[tunnels, 1] = (uplinks[ends[tunnels], None] for ends in (owners, peers))
-    return Topology(
-        problem, owners, peers, back, edge_links, reliabilities, Paths(edge_names, tunnels, hops)
-    )
+    paths = Paths(edge_names, tunnels, hops)
+    return Topology(problem, owners, peers, back, edge_links, lowest, highest, paths)
 
 
 def _tunnels(problem: Problem, links: Indices, uplinks: Vector) -> Indices:

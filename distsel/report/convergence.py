@@ -41,14 +41,12 @@ def convergence_figure(document: Document) -> Figure:
             errors.axhline(settings["tol"], color="0.4", linestyle=":", label="tolerance")
         errors.set(yscale="log", ylabel="error in the relaxed problem", xlim=(0, None))
 
-        objectives = np.where(stages == "setup", np.nan, _column(trace, "objective"))
-        label = f"{literal(settings['method'])}'s cost"
-        costs.plot(rounds, objectives, color="black", label=label, marker=dot)
+        _draw_costs(costs, trace, literal(settings["method"]))
         if reference := document.get("reference"):
             best, sparse = reference["relaxed_objective"], reference["objective"]
             costs.axhline(best, color=COLOURS[3], linestyle="--", label="central, relaxed")
             if not settings["relaxed"]:
-                costs.axhline(sparse, color=COLOURS[4], linestyle="-.", label="central, reweighted")
+                costs.axhline(sparse, color=COLOURS[4], linestyle="-.", label="central plan")
         costs.set_ylabel("cost")
         _mark_stages(costs, document["traffic"]["by_stage"])
         for axes in (errors, costs):
@@ -56,6 +54,20 @@ def convergence_figure(document: Document) -> Figure:
             axes.grid(axis="y")
         figure.legend(loc="outside lower center", ncols=4)
     return figure
+
+
+def _draw_costs(axes: Axes, trace: Document, method: str) -> None:
+    """A method that keeps bounds on the relaxed optimum shows those, and its plan at the end."""
+    rounds, costs = _column(trace, "round"), _column(trace, "objective")
+    costs[np.array(trace["stage"]) == "setup"] = np.nan
+    if any(trace.get("lower_bound", ())):
+        for name, colour in (("upper", COLOURS[5]), ("lower", "0.45")):
+            bounds = _column(trace, f"{name}_bound")
+            axes.step(rounds, bounds, where="post", color=colour, label=f"{name} bound")
+        rounds, costs = rounds[-1:], costs[-1:]
+    axes.plot(
+        rounds, costs, "o" if len(rounds) == 1 else "-", color="black", label=f"{method}'s cost"
+    )
 
 
 def comparison_figure(documents: Mapping[str, Document]) -> Figure:
@@ -70,7 +82,7 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
             measured = "reference" in document
             errors = _column(trace, "error" if measured else "violation").clip(FLOOR, CEILING)
             shown = np.isin(trace["stage"], ("setup", "relaxed"))
-            if not shown.any():  # no iterates, as with collect: one point, for the relaxed problem
+            if trace["stage"][-1] in ("collecting", "delivering"):  # the plan must still come down
                 shown[-1], relaxed = True, document.get("relaxed", {})
                 errors[-1] = max(relaxed.get("error") or relaxed.get("violation") or 0, FLOOR)
             for axes, name in zip(panels, AXES, strict=True):

@@ -79,8 +79,7 @@ def _costs(document: Document) -> list[list[str]]:
         ["busiest sensor's joules", f"{busiest['joules']:.3g}"],
         ["  share of its battery", f"{100 * busiest['battery_share']:.2g}%"],
     ]
-    if "reference" in document and document["settings"]["method"] != "collect":
-        cost = document["reference"]["collect"]
+    if cost := _collecting(document):
         theirs = [f"{cost[name]:,}" for name in ("rounds", "messages", "payload_bytes")]
         share = 100 * cost["busiest_joules"] / document["settings"]["battery_joules"]
         theirs += [f"{cost['joules']:.4g}", f"{cost['busiest_joules']:.3g}", f"{share:.2g}%"]
@@ -89,18 +88,26 @@ def _costs(document: Document) -> list[list[str]]:
     return [[""], *rows]
 
 
+def _collecting(document: Document) -> Document:
+    """The cost of `collect`, if it is there to compare with."""
+    cost = document.get("reference", {}).get("collect", {})
+    return (
+        cost
+        if cost.get("finished", True) and document["settings"].get("method") != "collect"
+        else {}
+    )
+
+
 def _verdict(document: Document) -> list[str]:
     """Say plainly how the run compares with sending everything to the access points."""
-    theirs = document.get("reference", {}).get("collect", {}).get("joules")
-    if (
-        not theirs
-        or document["settings"]["method"] == "collect"
-        or not document["traffic"]["joules"]
-    ):
+    if not (theirs := _collecting(document).get("joules")) or not document["traffic"]["joules"]:
         return []
-    ratio = document["traffic"]["joules"] / theirs
-    shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
+    shown = times(document["traffic"]["joules"] / theirs)
     return [f"Deciding took {shown} times the energy of collecting the data and solving centrally."]
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
 
 
 def _bound(side: Document) -> str:

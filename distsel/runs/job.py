@@ -11,7 +11,7 @@ from distsel.methods import registry
 from distsel.node.contract import SAVINGS, Settings
 from distsel.options import RunOptions
 from distsel.radio.channel import Channel
-from distsel.radio.ledger import Hardware
+from distsel.radio.prices import Hardware
 from distsel.runs.centrally import check_solver
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag

@@ -9,12 +9,14 @@ import numpy as np
 
 from central import Plan, Problem
 from central.audit import excesses
-from distsel.engines.host import Job, Log, Watcher
+from distsel.engines.host import Job, Log, Watcher, last_round
 from distsel.engines.layout import Layout
-from distsel.node.contract import Indices, Stage, Vector
-from distsel.radio.ledger import TOTALS
+from distsel.node.contract import Indices, Minute, Stage, Vector
+from distsel.radio.ledger import ENTRIES, TOTALS
+from distsel.radio.prices import CELLS
 
-COLUMNS = ("round", "stage", "objective", "gap", "violation", "error", "distance", *TOTALS)
+BOUNDS = ("upper_bound", "lower_bound")
+COLUMNS = ("round", "stage", "objective", "gap", "violation", "error", "distance", *TOTALS, *BOUNDS)
 Row = dict[str, Any]
 GoOn = Callable[[int, Row | None], bool]  # hears of a lap: its last round, and the last row
 
@@ -34,7 +36,7 @@ def distances(problem: Problem, plan: Plan, optimum: Plan | None) -> Row:
 def traffic(totals: Iterable[float]) -> Row:
     return {
         name: float(value) if name == "joules" else int(value)
-        for name, value in zip(TOTALS, totals, strict=True)
+        for name, value in zip(TOTALS, totals, strict=False)
     }
 
 
@@ -45,8 +47,9 @@ class Trace:
         self._problem, self._optimum = problem, optimum
         self.rows: list[Row] = []
         self.rounds = 0
+        self.minutes: Sequence[Minute] = ()  # the computer's, if the method has one
         self._stage = 0
-        self._by_stage = np.zeros((len(Stage), 1 + len(TOTALS)))  # rounds, and then the totals
+        self._by_stage = np.zeros((len(Stage), 1 + len(ENTRIES)))  # rounds, and then the totals
 
     def extend(self, stages: Indices, totals: Vector, plans: Mapping[int, Plan]) -> None:
         """Some more rounds, with the plans after those that were sampled."""
@@ -71,26 +74,39 @@ class Trace:
             if sums[0]
         }
 
+    def cells(self) -> dict[str, int]:
+        return dict(zip(CELLS, map(int, self._by_stage[:, -len(CELLS) :].sum(axis=0)), strict=True))
+
+    def minute_at(self, round_: int) -> Minute:
+        return max(
+            (m for m in self.minutes if m.round_ <= round_),
+            key=lambda m: m.round_,
+            default=Minute(0),
+        )
+
     def _row(self, round_: int, stage: int, plan: Plan, totals: Vector) -> Row:
         head = {"round": round_, "stage": Stage(stage).name.lower()}
-        return head | distances(self._problem, plan, self._optimum) | traffic(totals)
+        minute = self.minute_at(round_)
+        bounds = {name: getattr(minute, name) if minute.round_ else None for name in BOUNDS}
+        return head | distances(self._problem, plan, self._optimum) | traffic(totals) | bounds
 
 
 def watch(trace: Trace, job: Job, layout: Layout, go_on: GoOn) -> Watcher:
     """Feed the trace from each lap's logs."""
     sizes = [share.block.size for share in layout.shares]
 
-    def watcher(first_round: int, logs: Sequence[Log]) -> bool:
-        last = int(max(log.state[0] for log in logs))
-        length = last - first_round + 1
-        plans = {
-            round_: layout.plan(
-                (log.samples[place, :n], log.samples[place, n:])
-                for log, n in zip(logs, sizes, strict=True)
-            )
-            for place, round_ in enumerate(job.sampled(first_round))
-            if round_ <= last
-        }
+    def sample(place: int, round_: int, logs: Sequence[Log]) -> Plan:
+        if job.computer:
+            return layout.plan_in(trace.minute_at(round_))
+        samples = (log.samples[place] for log in logs)
+        return layout.plan((row[:n], row[n:]) for row, n in zip(samples, sizes, strict=True))
+
+    def watcher(first_round: int, logs: Sequence[Log], minutes: Sequence[Minute]) -> bool:
+        last, trace.minutes = last_round(logs), minutes
+        length, rounds = last - first_round + 1, list(job.sampled(first_round))
+        if job.trace_every:
+            rounds = sorted({*rounds, *(m.round_ for m in minutes if m.round_ >= first_round)})
+        plans = {r: sample(place, r, logs) for place, r in enumerate(rounds) if r <= last}
         stages = np.max([log.stages for log in logs], axis=0).astype(np.intp)[:length]
         trace.extend(stages, np.sum([log.totals for log in logs], axis=0).T[:length], plans)
         wanted = go_on(last, trace.rows[-1] if trace.rows else None)

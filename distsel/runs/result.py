@@ -72,6 +72,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def settings_of(options: CentralOptions) -> dict[str, Any]:
+    """The scenario already holds the effect of the network's options."""
+    return options.model_dump(exclude=set(NetworkOptions.model_fields) - {"seed"})
+
+
 class Result:
     """How a solve ended, with its plan, costs, trace, scenario and settings."""
 
@@ -82,14 +87,12 @@ class Result:
     def new(
         cls, scenario: Scenario, options: CentralOptions, status: str, found: Mapping[str, Any]
     ) -> Result:
-        # The scenario already holds the effect of the network's options.
-        settings = options.model_dump(exclude=set(NetworkOptions.model_fields) - {"seed"})
         head = {"format": RESULT_FORMAT, "status": status, "verified": False}
         empty: dict[str, Any] = {
             "plan": {"rates": {}, "links": [], "relays": []},
             "objective": None,
         }
-        tail = {"version": __version__, "settings": settings}
+        tail = {"version": __version__, "settings": settings_of(options)}
         return cls(plain(head | empty | dict(found) | tail) | {"scenario": scenario.to_dict()})
 
     @classmethod

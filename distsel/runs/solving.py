@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +13,15 @@ from distsel.engines.host import Job
 from distsel.engines.layout import Layout
 from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
-from distsel.methods import registry
-from distsel.node.contract import Stage, Status, Vector
+from distsel.node.contract import Status, Vector
 from distsel.options import RunOptions
 from distsel.radio.ledger import TOTALS
-from distsel.radio.topology import build_topology
+from distsel.radio.prices import CELLS
 from distsel.runs import centrally
+from distsel.runs.baseline import collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, refusal
-from distsel.runs.collect import collect
 from distsel.runs.job import make_job
-from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, traffic, watch
+from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
 from distsel.runs.posing import pose
 from distsel.runs.result import Result, describe
 from distsel.scenarios.scenario import Scenario
@@ -57,68 +54,68 @@ def run_sensors(
             f"Start at most one for each: mpirun -n {problem.network.size}."
         )
     remark = None
-    collecting = registry.find(options.method).build is None
     try:
-        wanted = collecting or not options.no_reference
-        centre = centrally.reference(problem, options, searching) if wanted else None
+        reference = (
+            None if options.no_reference else centrally.reference(problem, options, searching)
+        )
     except central.NoPlan as error:
-        if collecting:
-            return Result.new(scenario, options, "no_plan", {"message": str(error)})
-        centre, remark = None, f"There is no central plan to compare with. {error}"
+        reference, remark = None, f"There is no central plan to compare with. {error}"
     except central.Infeasible as error:
-        idle = {"rounds": 0, "traffic": dict.fromkeys(TOTALS, 0)}
+        idle = {
+            "rounds": 0,
+            "traffic": dict.fromkeys(TOTALS, 0) | {"cells": dict.fromkeys(CELLS, 0)},
+        }
         return Result.new(scenario, options, "infeasible", refusal(error) | idle)
-    reference = None if options.no_reference else centre
     optimum = reference.relaxed if reference else None
 
     trace = Trace(problem, optimum)
-    if centre and collecting:
-        run = _collect(problem, centre, job, trace)
-    else:
-        run = _decompose(problem, job, trace, engine, go_on)
+    run = _run(problem, job, trace, engine, go_on)
     trace.close(run.plan)
 
+    planned = run.status not in ("infeasible", "no_plan")
     floor = counting_floor(options, finished=run.status == "converged")
-    found = describe(problem, run.plan, floor) if run.status != "infeasible" else {}
+    found = describe(problem, run.plan, floor) if planned else {}
     found |= {
         "message": run.message or remark,
         "verified": run.status == "converged" and found["audit"]["passed"],
         "rounds": trace.rounds,
         "traffic": _traffic(problem, options, trace, run.joules),
-        "seconds": {"rounds": run.seconds, "reference": centre.seconds if centre else 0.0},
+        "seconds": {"rounds": run.seconds, "reference": reference.seconds if reference else 0.0},
         "engine": {"name": engine.name, "processes": engine.hosts},
     }
-    if run.status != "infeasible" and (run.relaxed_plan or options.relaxed):
+    if planned and (run.relaxed_plan or options.relaxed):
         found["relaxed"] = distances(problem, run.relaxed_plan or run.plan, optimum)
+    if isinstance(refused := trace.minute_at(trace.rounds).error, central.Infeasible):
+        found["lowest_gamma"] = refused.lowest_gamma
     if reference:
         found["reference"] = _comparison(problem, run.plan, reference, job, counting_floor(options))
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
     return Result.new(scenario, options, run.status, found)
 
 
-def _decompose(problem: Problem, job: Job, trace: Trace, engine: Engine, go_on: GoOn) -> Run:
-    layout = Layout(build_topology(problem), engine.hosts, job.channel)
+def _run(problem: Problem, job: Job, trace: Trace, engine: Engine, go_on: GoOn) -> Run:
+    layout = Layout(problem, engine.hosts, job)
     outcomes, seconds = engine.run(job, layout.shares, watch(trace, job, layout, go_on))
     statuses = layout.by_sensor([outcome.status for outcome in outcomes])
     relaxed = [outcome.relaxed_plan for outcome in outcomes if outcome.relaxed_plan]
+    relaxed_plan, minute = layout.plan(relaxed) if relaxed else None, trace.minute_at(trace.rounds)
+    if isinstance(minute.error, central.SolverFailure):
+        raise minute.error
+    if minute.rates and not job.settings.relaxed:
+        relaxed_plan = layout.plan_in(minute)
     return Run(
-        *_ending(problem, statuses, trace.rounds, job.max_rounds),
+        *_ending(problem, statuses, trace.rounds, job.max_rounds, minute.error),
         layout.plan(outcome.plan for outcome in outcomes),
-        layout.plan(relaxed) if relaxed else None,
+        relaxed_plan,
         layout.joules([outcome.joules for outcome in outcomes]),
         seconds,
     )
 
 
-def _collect(problem: Problem, centre: Reference, job: Job, trace: Trace) -> Run:
-    start = time.perf_counter()
-    totals, joules = collect(problem, centre.plan, job.channel, job.hardware)
-    trace.extend(np.full(len(totals), Stage.COLLECTING), totals, {})
-    return Run("converged", None, centre.plan, centre.relaxed, joules, time.perf_counter() - start)
-
-
-def _ending(problem: Problem, statuses: Vector, rounds: int, limit: int) -> tuple[str, str | None]:
-    """The run's status, from the sensors' own."""
+def _ending(
+    problem: Problem, statuses: Vector, rounds: int, limit: int, error: Exception | None
+) -> tuple[str, str | None]:
+    """The run's status, from the sensors' own and from the computer's `error`."""
     if (statuses == Status.RUNNING).any():
         if rounds < limit:
             return "interrupted", f"Interrupted after round {rounds:,}. The plan is unverified."
@@ -133,6 +130,10 @@ def _ending(problem: Problem, statuses: Vector, rounds: int, limit: int) -> tupl
     if (stranded := cut_off & (problem.alive if everyone else problem.min_rates > 0)).any():
         cause = f"there is no route to an access point from {problem.network.name(stranded)}"
         return "infeasible", f"No plan exists: {cause}. Add links or an access point."
+    if isinstance(error, central.NoPlan):
+        return "no_plan", str(error)
+    if isinstance(error, central.Infeasible) and error.lowest_gamma:
+        return "infeasible", str(error)
     if (statuses == Status.INFEASIBLE).any():
         return "infeasible", "The sensors proved that no plan exists. `distsel central` tells why."
     return "converged", None
@@ -146,6 +147,7 @@ def _traffic(problem: Problem, options: RunOptions, trace: Trace, joules: Vector
             "joules": joules[busiest],
             "battery_share": joules[busiest] / options.battery_joules,
         },
+        "cells": trace.cells(),
         "by_stage": trace.by_stage(),
         "joules_by_sensor": dict(zip(ids, joules[:-1].tolist(), strict=True)),
         "access_point_joules": joules[-1],
@@ -154,20 +156,12 @@ def _traffic(problem: Problem, options: RunOptions, trace: Trace, joules: Vector
 
 def _comparison(problem: Problem, plan: Plan, reference: Reference, job: Job, floor: float) -> Row:
     theirs = reference.plan
-    # Collecting needs every record to arrive, so on a lossy channel it is charged for repeats.
-    channel = replace(job.channel, kind="arq") if job.settings.lossy else job.channel
-    totals, joules = collect(problem, theirs, channel, job.hardware)
-    cost = {
-        "rounds": len(totals),
-        **traffic(totals.sum(axis=0)),
-        "busiest_joules": joules[:-1].max(),
-    }
 
     def shared(one: Vector, other: Vector) -> int:
         return int(np.sum(np.minimum(one, other) > floor))
 
     return reference.described(problem, floor) | {
-        "collect": cost,
+        "collect": collecting_cost(problem, theirs, job),
         "relaxed_objective": problem.objective(reference.relaxed),
         "shared_sensors": shared(plan.rates, theirs.rates),
         "shared_links": shared(plan.link_probabilities, theirs.link_probabilities),

@@ -20,6 +20,7 @@ def same_run(one, other):
         {(x["from"], x["to"]): x["probability"] for x in r["plan"]["links"]} for r in (one, other)
     ]
     assert links[0] == pytest.approx(links[1], abs=1e-9)
+    assert one["traffic"]["cells"] == other["traffic"]["cells"]
     assert one["traffic"]["joules_by_sensor"] == pytest.approx(other["traffic"]["joules_by_sensor"])
 
 
@@ -34,6 +35,10 @@ SMALL = "--sensors 8 --seed 3 --gamma 2 --side 4"
         (8, f"{SMALL} --problem links --channel lossy --loss 0.2"),
         (8, f"{SMALL} --method coba --relaxed --max-rounds 400"),
         (8, f"{SMALL} --method equal_rates:EqualRates --channel lossy"),
+        (8, f"{SMALL} --method auction --problem ssrls --channel lossy"),
+        (8, f"{SMALL} --method collect --problem links --channel arq"),
+        (24, "islands-24 --method auction"),
+        (3, "corridor-40 --method auction --relaxed --criterion worst --channel arq"),
         (24, "islands-24 --relaxed"),
         (24, "islands-24 --frugal --challenges 1"),
         (4, "corridor-40 --relaxed --frugal --channel lossy --loss 0.2"),

@@ -9,7 +9,11 @@ def encode(topics, sections):
     """One message, from one record a topic."""
     message = b""
     for tag, (topic, record) in enumerate(topics.items()):
-        if topic in sections:
+        if topic in sections and record.hasobject:
+            size = len(sections[topic])
+            count = bytes([size]) if size < 255 else b"\xff" + size.to_bytes(4, "little")
+            message += bytes([tag]) + count + sections[topic]
+        elif topic in sections:
             value = np.asarray(sections[topic]).astype(record.base, casting="equiv")
             end = COUNT_BYTES + int(value["length"]) if is_variable(record) else None
             message += bytes([tag]) + value.tobytes()[:end]
@@ -23,6 +27,12 @@ def decode(topics, message):
             raise ValueError(f"Byte {at} names no topic.")
         topic, at = names[message[at]], at + TAG_BYTES
         record = topics[topic]
+        if record.hasobject:
+            size, at = message[at], at + 1
+            if size == 255:
+                size, at = int.from_bytes(message[at : at + 4], "little"), at + 4
+            sections[topic], at = message[at : at + size], at + size
+            continue
         size = record.itemsize
         if is_variable(record):
             size = COUNT_BYTES + int.from_bytes(message[at : at + COUNT_BYTES], "little")

@@ -15,12 +15,19 @@ import distsel
 SEND, RECEIVE = 8 * 208.8e-9, 8 * 225.6e-9  # joules a byte
 
 
+def raw(record):
+    return record if isinstance(record, bytes) else record.tobytes()
+
+
 @pytest.mark.parametrize(
     "options",
     [
         {},
         {"frugal": True},
         {"method": "coba"},
+        {"method": "auction"},
+        {"method": "collect"},
+        {"method": "auction", "channel": "lossy", "loss": 0.0},
         {"channel": "lossy", "loss": 0.0},
         {"method": "troublemakers:OneBroadcast"},
     ],
@@ -35,11 +42,11 @@ def test_the_bytes_counted_are_the_bytes_of_the_encoding(options):
             for edge, record in zip(post.edges, post.records, strict=True):
                 key = ("all", block.owners[edge]) if post.broadcast else ("one", edge)
                 first = messages[key].setdefault(post.topic, record)
-                assert first.tobytes() == record.tobytes()  # every listener hears the same
+                assert raw(first) == raw(record)  # every listener hears the same
         for sections in messages.values():
             message = encode(topics, sections)
             decoded = decode(topics, message)
-            assert all(decoded[topic].tobytes() == sections[topic].tobytes() for topic in sections)
+            assert all(raw(decoded[topic]) == raw(sections[topic]) for topic in sections)
             sizes.append(len(message))
     assert sizes
     assert list(totals[:3]) == [len(sizes), sum(sizes), sum(-(-size // 116) for size in sizes)]
@@ -115,10 +122,12 @@ def test_the_accounts_add_up_and_tunnels_are_charged():
 
 
 def test_collect_by_hand():
-    # Three beacons of 1 + 6 bytes. Records of 4 + 8 + 12 bytes and 6 a link go up, and entries of
-    # 8 bytes and 6 a link come down, under 3 bytes of heading.
+    # Each section has 2 bytes of heading. A record is 16 bytes, and 6 a link; a role 7, and 6 a
+    # link. The far sensor has nobody to invite, and so sends no beacon.
     result = distsel.run(chain(2, gamma=1e4), method="collect")
     traffic = result.to_dict()["traffic"]
-    up, down = (3 + 30) + (3 + 30 + 36), (3 + 28) + (3 + 14)
-    assert (traffic["messages"], traffic["payload_bytes"]) == (7, 21 + up + down)
-    assert result.rates == distsel.solve_central(chain(2, gamma=1e4)).rates
+    beacons, joins, stops = 2 * (2 + 2), 2 * 2, 2 * (2 + 1)
+    up, down = (2 + 4 + 22) + (2 + 4 + 22 + 28), (2 + 26) + (2 + 13)
+    assert traffic["messages"] == 8
+    assert traffic["payload_bytes"] == beacons + joins + up + down + stops
+    assert result.rates == pytest.approx(distsel.solve_central(chain(2, gamma=1e4)).rates, rel=1e-4)

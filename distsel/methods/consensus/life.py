@@ -11,7 +11,7 @@ goes on iterating during a check, which works on a frozen copy.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from functools import partial
 
@@ -41,6 +41,7 @@ from distsel.node.contract import (
     Inbox,
     Indices,
     Mask,
+    Minute,
     Post,
     Records,
     Settings,
@@ -94,6 +95,7 @@ class Life:
 
         self.status = np.zeros(rows, dtype=np.intp)
         self.stage = np.zeros(rows, dtype=np.intp)
+        self.minutes: Sequence[Minute] = ()
         self._states = np.full(rows, State.ELECTING)
         self._present = {State.ELECTING}  # the states that some row is in
         self._obey = {"start": self._start, "check": self._check, "stop": self._stop}
@@ -156,6 +158,9 @@ class Life:
     def _notice_orders(self) -> None:
         if State.ELECTING in self._present:
             self._move("order heard", np.flatnonzero(self._poll.serials))
+
+    def listening(self, round_: int) -> Mask:
+        return (self._states != State.STOPPED)[self._block.owners]
 
     def plan(self) -> tuple[Vector, Vector]:
         return self._iterate_or(self._kept, self.status != Status.RUNNING)

@@ -1,0 +1,67 @@
+"""The table of `distsel compare`, and its answer in a sentence."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from distsel.report.summary import Document, times
+from distsel.report.terminal import table
+from distsel.text import printable
+
+
+def size_measure(document: Document) -> tuple[str, str]:
+    """The column by which plans are judged, and its heading."""
+    return (
+        ("objective", "relaxed cost")
+        if document["settings"]["relaxed"]
+        else ("l0_objective", "l0 objective")
+    )
+
+
+def remark(row: Document) -> str:
+    if row["status"] != "converged":
+        return str(row["status"]).replace("_", " ")
+    if not row["verified"]:
+        return "fails the audit"
+    return "" if row["lower_bound"] is None else f"lower bound {row['lower_bound']:g}"
+
+
+def comparison_table(document: Document) -> str:
+    rows, (size, heading) = document["rows"], size_measure(document)
+    columns = {"sensors": "sensors", "relays": "relays", "links": "links", size: heading}
+    if document["settings"]["problem"] != "ssrls":
+        del columns["relays"]
+    columns |= {"rounds": "rounds", "joules": "joules", "busiest_joules": "busiest's"}
+    cells = [["", *columns.values(), ""]]
+    for kind, title in (("central", "At the access point"), ("distributed", "Over the radio")):
+        if chosen := [row for row in rows if row["kind"] == kind]:
+            cells.append([title] + [""] * (len(columns) + 1))
+            cells += [
+                [f"- {r['name']}", *(_cell(r[c]) for c in columns), remark(r)] for r in chosen
+            ]
+    lines = [table(cells, first="left"), "", *_answer(rows, size)] if rows else []
+    return "\n".join([*lines, *([printable(document["message"])] if "message" in document else [])])
+
+
+def _answer(rows: list[Document], size: str) -> list[str]:
+    lines = ["A central solver is charged for collecting the data and sending its plan back."]
+    done = [row for row in rows if row["verified"] and row["joules"]]
+    central = [row for row in done if row["kind"] == "central"]
+    others = [row for row in done if row["kind"] != "central" and row["name"] != "collect"]
+    if central and others:
+        best = min(central, key=lambda row: (row[size], row["joules"]))
+        cheapest = min(others, key=lambda row: row["joules"])
+        ratio = times(cheapest["joules"] / best["joules"])
+        lines += [
+            printable(
+                f"The cheapest other way is {cheapest['name']}, at {ratio} times that energy."
+            ),
+            f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}.",
+        ]
+    return lines
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

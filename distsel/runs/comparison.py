@@ -1,0 +1,207 @@
+"""Central or distributed, on this network? Every solver and method that applies, side by side."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+import central
+from distsel import __version__
+from distsel.engines.host import Job
+from distsel.errors import InputError
+from distsel.files import check_format, claim, csv_text, read_json, write_atomically
+from distsel.methods.registry import BUILT_IN
+from distsel.node.contract import SAVINGS
+from distsel.options import NonNegative, RunOptions, validate
+from distsel.report.comparison import comparison_table
+from distsel.runs import centrally
+from distsel.runs.baseline import collecting_cost
+from distsel.runs.job import make_job
+from distsel.runs.observer import Row
+from distsel.runs.posing import pose
+from distsel.runs.result import describe, plain, settings_of
+from distsel.runs.solving import run_sensors
+from distsel.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = "distsel-comparison/1"
+FILES = ("comparison.json", "comparison.csv", "comparison.png", "comparison.pdf")
+SOLVERS = ("all-on", "greedy", "reweighted", "refined", "exact")
+PLAN = ("sensors", "relays", "links", "l0_objective")
+
+
+class _Row(BaseModel):
+    name: str
+    kind: Literal["central", "distributed"]
+    status: str
+    verified: bool
+    sensors: NonNegative | None
+    relays: NonNegative | None
+    links: NonNegative | None
+    l0_objective: NonNegative | None
+    objective: float | None
+    lower_bound: float | None
+    rounds: NonNegative | None
+    joules: NonNegative | None
+    busiest_joules: NonNegative | None
+    message: str | None
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+
+class _Settings(BaseModel):
+    problem: str
+    relaxed: bool
+
+
+class _Stored(BaseModel):
+    """What the table and the figure need of a file."""
+
+    rows: list[_Row]
+    settings: _Settings
+    message: str = ""
+
+
+COLUMNS = tuple(_Row.model_fields)
+
+
+class Comparison:
+    """A row for each central solver and each method, with its plan's size and its cost."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self._document = dict(document)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Comparison:
+        """From comparison.json, or from the folder that holds it."""
+        file = Path(path) / FILES[0] if Path(path).is_dir() else Path(path)
+        document = read_json(file)
+        check_format(document, FORMAT, str(file))
+        validate(_Stored, document, lambda at: f"{file}: {'.'.join(map(str, at))}")
+        return cls(document)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._document
+
+    def to_json(self) -> str:
+        return json.dumps(self._document, allow_nan=False)
+
+    def __repr__(self) -> str:
+        return comparison_table(self._document)
+
+    def figures(self) -> dict[str, Figure]:
+        from distsel.report.ranking import ranking_figure
+
+        planned = any(row["l0_objective"] is not None for row in self._document["rows"])
+        return {"comparison": ranking_figure(self._document)} if planned else {}
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        from distsel.report.style import save
+
+        paths = [Path(folder) / name for name in FILES]
+        claim(paths, overwrite)
+        write_atomically(paths[0], self.to_json() + "\n")
+        rows = ([row[name] for name in COLUMNS] for row in self._document["rows"])
+        write_atomically(paths[1], csv_text(COLUMNS, rows))
+        for path in paths[2:]:  # an earlier figure must not pass for this one's
+            path.unlink(missing_ok=True)
+        for name, figure in self.figures().items():
+            save(figure, Path(folder) / name)
+
+
+def compare_all(
+    scenario: Scenario,
+    options: RunOptions,
+    say: Callable[[str], None] = lambda text: None,
+    go_on: Callable[..., bool] = lambda *progress: True,
+) -> Comparison:
+    """Once `go_on` says no, the rows so far are kept."""
+    plain_options = options.model_copy(update={"frugal": False, **dict.fromkeys(SAVINGS)})
+    job = make_job(scenario, plain_options.model_copy(update={"method": "collect"}))
+    if options.method not in BUILT_IN:
+        make_job(scenario, plain_options)
+    rows: list[Row] = []
+    found: Row = {"status": "converged"}
+    try:
+        for row in _rows(scenario, plain_options, job, say, go_on):
+            rows.append(dict.fromkeys(COLUMNS) | row)
+            if not go_on():
+                found = {"status": "interrupted", "message": "Interrupted. These rows were done."}
+                break
+    except central.Infeasible as error:
+        found = {"status": "infeasible", **centrally.refusal(error)}
+    tail = {"rows": rows, "version": __version__, "settings": settings_of(options)}
+    return Comparison(plain({"format": FORMAT} | found | tail) | {"scenario": scenario.to_dict()})
+
+
+def _rows(
+    scenario: Scenario,
+    options: RunOptions,
+    job: Job,
+    say: Callable[[str], None],
+    go_on: Callable[..., bool],
+) -> Iterator[Row]:
+    problem = pose(scenario, options)
+    for solver in ["reweighted"] if options.relaxed or options.problem == "links" else SOLVERS:
+        name = "central" if options.relaxed else solver
+        say(
+            f"Solving by {name}" + f", for up to {options.time_limit:g} s" * (name == "exact") + "."
+        )
+        yield {"name": name, "kind": "central"} | _central(
+            problem, options.model_copy(update={"solver": solver}), job, go_on
+        )
+    methods: dict[str, Row] = {
+        name: {"method": name} for name in ("collect", "auction", "proximal")
+    }
+    methods |= {"proximal --frugal": {"method": "proximal", "frugal": True}}
+    methods |= {name: {"method": name} for name in (*BUILT_IN, options.method)}
+    for name, choice in methods.items():
+        chosen = options.model_copy(update=choice | {"no_reference": True, "trace_every": 0})
+        try:
+            make_job(scenario, chosen)
+        except InputError:  # the method does not solve this problem
+            continue
+        say(f"Solving by {name}.")
+        yield {"name": name, "kind": "distributed"} | _distributed(scenario, chosen, go_on)
+
+
+def _central(
+    problem: central.Problem, options: RunOptions, job: Job, go_on: Callable[..., bool]
+) -> Row:
+    """A central solver needs the data, so it is charged for `collect`."""
+    try:
+        answer = centrally.reference(problem, options, go_on)
+    except central.NoPlan as error:
+        return {"status": "no_plan", "verified": False, "message": str(error)}
+    found = describe(problem, answer.plan, centrally.counting_floor(options))
+    cost = collecting_cost(problem, answer.plan, job)
+    return _plan(found) | {
+        "status": "converged",
+        "verified": found["audit"]["passed"],
+        "lower_bound": answer.lower_bound,
+        **{name: cost[name] for name in ("rounds", "joules", "busiest_joules") if cost["finished"]},
+    }
+
+
+def _distributed(scenario: Scenario, options: RunOptions, go_on: Callable[..., bool]) -> Row:
+    try:
+        found = run_sensors(scenario, options, go_on=go_on).to_dict()
+    except central.SolverFailure as error:
+        return {"status": "failed", "verified": False, "message": str(error)}
+    traffic = found["traffic"]
+    return {name: found[name] for name in ("status", "verified", "message", "rounds")} | {
+        **(_plan(found) if found["status"] == "converged" else {}),
+        "joules": traffic["joules"],
+        "busiest_joules": traffic["busiest"]["joules"],
+    }
+
+
+def _plan(found: Row) -> Row:
+    return {name: found["audit"][name] for name in PLAN} | {"objective": found["objective"]}
