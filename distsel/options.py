@@ -21,9 +21,8 @@ Id = Annotated[
     Field(min_length=1, max_length=200),
     BeforeValidator(lambda value: str(value) if type(value) is int else value),
 ]
-Ids = Annotated[
-    list[Id], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
-]
+ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
+Ids = Annotated[list[Id], ONE_OR_MORE]
 
 
 class Strict(BaseModel):
@@ -68,6 +67,7 @@ class ProblemOptions(Strict):
     reliability_sigmas: NonNegative = _option(
         0.0, "flow must hold within this many of each link's reliability_std"
     )
+    min_reliability: Fraction = _option(0.0, "links below this, either way, are not used at all")
     steps: Count = _option(30, "N, the central solver's reweighting steps", le=10_000)
     epsilon: Positive = _option(0.1, "the reweighting tolerance")
     delta: NonNegative = _option(2e-4, "rates and probabilities below this become 0", lt=1)
@@ -98,6 +98,8 @@ class MethodOptions(Strict):
     challenges: int = _option(4, "tries to do without the plan's weakest node", ge=0, le=1000)
     step_size: Positive = _option(0.25, "coba's step size")
     consensus_steps: Count = _option(2, "coba's consensus steps in an iteration", le=1000)
+    fail: Annotated[list[str], ONE_OR_MORE] = _option([], "that sensor dies then; repeatable")
+    notice_rounds: Count = _option(5, "from a death until its neighbours know of it", le=10_000)
 
 
 class RadioOptions(Strict):
@@ -109,6 +111,9 @@ class RadioOptions(Strict):
     loss: Annotated[float, Field(ge=0, lt=1)] | None = _option(
         None, "the lossy channel's chance of loss; without it, each link's own"
     )
+    max_retries: Annotated[int, Field(ge=0, le=10**6)] | None = _option(
+        None, "arq's repeats of a frame before it is lost; without it, no limit"
+    )
     frugal: bool = _option(False, "turn on each saving below that is not turned off")
     tree_consensus: bool | None = _option(None, "agree on prices along the sensors' own tree only")
     quantize: bool | None = _option(None, "send differences, in one byte a number")
@@ -119,6 +124,9 @@ class RadioOptions(Strict):
     route_prices: bool | None = _option(
         None, "start each link's price at the cost of the route beyond"
     )
+    mac: Literal["bytes", "tsch"] = _option(
+        "bytes", "price the bytes on the air; or each cell of a slotted schedule, idle ones too"
+    )
     bit_rate: Positive = _option(250e3, "bits a second")
     volts: Positive = _option(3.0, "the supply voltage")
     send_ma: NonNegative = _option(17.4, "milliamperes drawn to send")
@@ -126,6 +134,12 @@ class RadioOptions(Strict):
     frame_payload: Count = _option(116, "the most payload bytes in a frame", le=65535)
     frame_overhead: int = _option(17, "a frame's other bytes", ge=0, le=65535)
     ack_bytes: int = _option(11, "an acknowledgement's bytes", ge=0, le=65535)
+    # The 6TiSCH simulator's charges: an LTC5800, in slots of 10 ms.
+    send_acked_uc: NonNegative = _option(54.5, "tsch: microcoulombs to send and be acknowledged")
+    send_uc: NonNegative = _option(49.5, "tsch: to send")
+    receive_acked_uc: NonNegative = _option(32.6, "tsch: to receive and acknowledge")
+    receive_uc: NonNegative = _option(22.6, "tsch: to receive")
+    idle_uc: NonNegative = _option(6.4, "tsch: to listen in vain")
     battery_joules: Positive = _option(18_720.0, "a full battery: two AA cells")
 
 
@@ -137,6 +151,7 @@ class RunOptions(RadioOptions, MethodOptions, CentralOptions):
     pass
 
 
+CHANNEL_OF = {"loss": "lossy", "max_retries": "arq"}  # the options that belong to one channel
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -174,7 +189,7 @@ def overlay(
     model: type[BaseModel], stored: Mapping[str, Any], given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """A result's settings, under those given now, less those that no longer go with them."""
-    dropped = {"loss"} if given.get("channel", "lossy") != "lossy" else set()
+    dropped = {name for name, kind in CHANNEL_OF.items() if given.get("channel", kind) != kind}
     if "gamma" in given or issubclass(model, RunOptions):  # its scenario has the gamma found
         dropped.add("max_sensors")
     return {

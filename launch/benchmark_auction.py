@@ -23,6 +23,7 @@ from typing import Any
 
 import networks
 
+import central
 import distsel
 
 FIRST_SEED = 20_000
@@ -55,6 +56,12 @@ def run(scenario: distsel.Scenario, method: str, **options: Any) -> Row:
     ).to_dict()
 
 
+def slotted(result: Row) -> float:
+    """The joules under --mac tsch, from the cells that every run counts."""
+    settings, cells = result["settings"], result["traffic"]["cells"]
+    return 1e-6 * settings["volts"] * sum(n * settings[f"{cell}_uc"] for cell, n in cells.items())
+
+
 def each(function: Callable[..., Row | None], jobs: Iterable[tuple[Any, ...]]) -> list[Row]:
     with ProcessPoolExecutor() as pool:
         return [row for row in pool.map(function, *zip(*jobs, strict=True)) if row]
@@ -76,6 +83,7 @@ def _cost(seed: int, shape: Row, problem: str) -> Row | None:
         assert ours["verified"]
         row[radio] = ours["traffic"]["joules"] / theirs["traffic"]["joules"]
         if not options:
+            row["tsch"] = slotted(ours) / slotted(theirs)
             busiest = [one["traffic"]["busiest"]["joules"] for one in (ours, theirs)]
             row |= {"busiest": busiest[0] / busiest[1], "rounds": ours["rounds"]}
             row |= {"joules": ours["traffic"]["joules"], "collect's": theirs["traffic"]["joules"]}
@@ -117,7 +125,10 @@ def sparsity() -> None:
 
 def _uneven(seed: int) -> Row:
     scenario, options = networks.uneven(seed)
-    truth = distsel.solve_central(scenario, relaxed=True, **options).to_dict()
+    try:
+        truth = distsel.solve_central(scenario, relaxed=True, **options).to_dict()
+    except central.SolverFailure:
+        return {"verdicts": (f"the reference fails at seed {seed}",), "ratio": None}
     channel = {"channel": "lossy", "loss": 0.2} if seed % 5 == 0 else {}
     ours, theirs = (
         run(scenario, method, relaxed=seed % 4 > 0, **options, **channel)

@@ -29,6 +29,7 @@ from distsel.scenarios.scenario import Scenario
 if TYPE_CHECKING:
     from distsel.engines.mpi import MpiEngine
 
+FAILS_THE_AUDIT = 5
 EXIT_CODES = {"converged": 0, "infeasible": 3, "round_limit": 4, "no_plan": 6, "interrupted": 130}
 
 
@@ -122,7 +123,7 @@ def _scenario(given: dict[str, Any]) -> int:
         CentralOptions, {k: given[k] for k in given if k in CentralOptions.model_fields}
     )
     check_solver(options)
-    if drawn := given.keys() <= CentralOptions.model_fields.keys():
+    if drawn := given.keys() <= CentralOptions.model_fields.keys() - {"min_reliability"}:
         scenario, _ = prepare(None, options, say)
     else:
         tables = {key: given[key] for key in given if key in TableOptions.model_fields}
@@ -179,4 +180,6 @@ class _Output:
             if self._folder:
                 result.save(self._folder, overwrite=self._overwrite)
                 say(f"Wrote {self._folder}{os.sep}")
+        if document["status"] == "converged" and not document.get("verified", True):
+            return FAILS_THE_AUDIT
         return EXIT_CODES[document["status"]]

@@ -13,7 +13,6 @@ from pydantic.fields import FieldInfo
 from distsel import __version__
 from distsel.errors import InputError
 from distsel.options import (
-    Count,
     MethodOptions,
     NetworkOptions,
     ProblemOptions,
@@ -134,10 +133,10 @@ def _add_option(group: Any, name: str, field: FieldInfo) -> None:
     elif get_origin(kind) is Literal:
         how = {"metavar": "|".join(get_args(kind))}
     elif get_origin(kind) is list:
-        how = {"action": "append", "metavar": "ID"}
+        how = {"action": "append", "metavar": "ID@ROUND" if name == "fail" else "ID"}
     elif Path in get_args(kind):
         how = {"metavar": "FILE"}
-    elif kind == Count | None:
+    elif name in ("max_sensors", "max_retries"):
         how = {"metavar": "N"}
     if not switch and field.default not in (None, []):
         text = f"{text} (default: {field.default})"

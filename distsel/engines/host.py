@@ -6,14 +6,24 @@ no, once every sensor has stopped by itself, at the round limit, or on Ctrl-C.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from distsel.methods import registry
-from distsel.node.contract import Block, Inbox, Indices, Minute, Post, Program, Settings, Vector
+from distsel.node.contract import (
+    Block,
+    Build,
+    Inbox,
+    Indices,
+    Minute,
+    Post,
+    Program,
+    Settings,
+    Vector,
+)
 from distsel.radio.channel import Channel, Paths
 from distsel.radio.ledger import ENTRIES, Ledger
 from distsel.radio.prices import Hardware
@@ -35,6 +45,8 @@ class Job:
     hardware: Hardware
     max_rounds: int
     trace_every: int  # rounds between samples of the iterate; 0 for none
+    deaths: Mapping[int, int]  # the round, by address. No program sees this.
+    notice_rounds: int
 
     @property
     def computer(self) -> bool:
@@ -100,10 +112,20 @@ def last_round(logs: Sequence[Log]) -> int:
     return int(max(log.state[0] for log in logs))
 
 
+def _program(job: Job, block: Block, build: Build) -> Program:
+    if not job.deaths:
+        return build(block, job.settings)
+    from distsel.engines.deaths import Mortal
+    from distsel.methods.recovery import Recovering
+
+    program = Recovering(build, block, job.settings, job.notice_rounds, job.computer)
+    return Mortal(program, block, job.deaths, job.notice_rounds)
+
+
 class Host:
-    def __init__(self, job: Job, share: Share, program: Program | None = None) -> None:
+    def __init__(self, job: Job, share: Share, build: Build | None = None) -> None:
         self.job, self._share, block = job, share, share.block
-        self.program = program or registry.find(job.method).build(block, job.settings)
+        self.program = _program(job, block, build or registry.find(job.method).build)
         self.topics = self.program.topics | {LISTENING: np.dtype("?")}
         fitting = LEDGER_CELLS // max(len(block.owners), 1)
         self._batch = max(n for n in range(1, LAP + 1) if LAP % n == 0 and n <= max(fitting, 1))

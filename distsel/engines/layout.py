@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +17,17 @@ from distsel.radio.ledger import joules_by_sensor
 from distsel.radio.topology import Topology, build_topology
 
 
+class Bill(NamedTuple):
+    """A run's joules."""
+
+    by_sensor: Vector  # and last the access points'
+    by_edge: Vector  # for what was sent along it, at both ends
+    qualities: Vector  # of those edges
+
+
 class Layout:
     def __init__(self, problem: Problem, hosts: int, job: Job) -> None:
-        self._topology = topology = build_topology(problem, job.computer)
+        self._topology = topology = build_topology(problem, job.computer, len(job.deaths))
         self._size = problem.network.size
         groups = [np.sort(group) for group in np.array_split(_nearby_first(topology, hosts), hosts)]
         if job.computer:
@@ -46,9 +55,8 @@ class Layout:
         """From each host's rates and probabilities."""
         rates, probabilities = zip(*parts, strict=True)
         links = np.zeros(len(self._topology.problem.network.senders) + 1)
-        links[self._links] = np.concatenate(
-            probabilities
-        )  # other edges land on the spare last entry
+        # The edges that carry no data land on the spare last entry.
+        links[self._links] = np.concatenate(probabilities)
         return Plan(self.by_sensor(rates), links[:-1])
 
     def plan_in(self, minute: Minute) -> Plan:
@@ -61,10 +69,12 @@ class Layout:
         links[topology.links[edges]] = list(minute.probabilities.values())
         return Plan(rates, links)
 
-    def joules(self, accounts: Sequence[Vector]) -> Vector:
+    def bill(self, accounts: Sequence[Vector]) -> Bill:
+        """From each host's ledger."""
         topology, spent = self._topology, np.zeros((3, len(self._edges)))
         spent[:, self._edges] = np.hstack(accounts)
-        return joules_by_sensor(spent, topology.owners, topology.peers, self._size)
+        by_sensor = joules_by_sensor(spent, topology.owners, topology.peers, self._size)
+        return Bill(by_sensor, spent.sum(axis=0), topology.qualities)
 
 
 def _nearby_first(topology: Topology, hosts: int) -> Indices:

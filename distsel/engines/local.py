@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 from distsel.engines.host import Host, Job, Outcome, Share, Watcher, last_round
-from distsel.node.contract import Block, Inbox, Post, Program, Settings
+from distsel.node.contract import Build, Inbox, Post
 
 
 class Engine(Protocol):
@@ -22,13 +22,13 @@ class LocalEngine:
     hosts = 1
     name = "process"
 
-    def __init__(self, build: Callable[[Block, Settings], Program] | None = None) -> None:
+    def __init__(self, build: Build | None = None) -> None:
         """`build` stands in for the method's own."""
         self._build = build
 
     def run(self, job: Job, shares: Sequence[Share], watch: Watcher) -> tuple[list[Outcome], float]:
         (share,) = shares
-        host = Host(job, share, self._build(share.block, job.settings) if self._build else None)
+        host = Host(job, share, self._build)
 
         def exchange(posts: Sequence[Post]) -> Inbox:
             return {p.topic: Post(p.topic, share.far_edges[p.edges], p.records) for p in posts}

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from distsel.errors import InputError
-from distsel.node.contract import SAVINGS, Block, Program, Settings
+from distsel.node.contract import SAVINGS, Build, Settings
 from distsel.text import flag
 
 
@@ -14,7 +13,7 @@ from distsel.text import flag
 class Method:
     name: str
     # It imports the program's modules when called: a rank loads only the method that it runs.
-    build: Callable[[Block, Settings], Program]
+    build: Build
     reads: tuple[str, ...]  # of the options that not every method reads
     problems: tuple[str, ...] = ("ssls", "ssrls", "links")
     criteria: tuple[str, ...] = ("mse", "worst", "volume")

@@ -12,8 +12,8 @@ wired together, so those rows may read each other.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -36,6 +36,7 @@ class Status(IntEnum):
     INFEASIBLE = 2
     CUT_OFF = 3  # no route to an access point, so the sensor stays off
     NO_PLAN = 4  # the computer's solver found none, though one may exist
+    DEAD = 5
 
 
 class Stage(IntEnum):
@@ -45,6 +46,7 @@ class Stage(IntEnum):
     ROUNDING = 3
     COLLECTING = 4
     DELIVERING = 5
+    RECOVERING = 6  # from a death
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,17 @@ class Block:
         mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
         return (mixed >> np.uint64(34)) + 2.0**30
 
+    def part(self, rows: Indices, edges: Indices) -> Block:
+        """These rows, with these of their edges."""
+        by_row = "addresses", "regressors", "max_rates", "min_rates", "batteries"
+        by_edge = "peers", "reliabilities", "opposite_reliabilities", "qualities", "losses"
+        return replace(
+            self,
+            owners=np.searchsorted(rows, self.owners[edges]),
+            **{name: getattr(self, name)[rows] for name in by_row},
+            **{name: getattr(self, name)[edges] for name in by_edge},
+        )
+
     def total(self, per_edge: Vector | Mask) -> Vector:
         """Each row's sum over its edges, added in edge order whatever the block."""
         return np.bincount(self.owners, per_edge, self.size).astype(float, copy=False)
@@ -133,6 +146,7 @@ class Post(NamedTuple):
 
 
 Inbox = Mapping[str, Post]  # by topic; the edges are the receiving ends
+GONE = "gone"  # a topic from the node's own radio: the other ends of these edges are dead
 
 
 class Minute(NamedTuple):
@@ -165,3 +179,6 @@ class Program(Protocol):
 
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
         """The same, as they stood when the relaxed problem was solved; None without stages."""
+
+
+Build = Callable[[Block, Settings], Program]

@@ -143,7 +143,7 @@ class Ledger:
             firsts = messages.firsts()
             frames = self._frames(messages, firsts, frame)
             self._charge(messages, frames)
-            sent, slots = frames.sent[firsts], messages.slots[firsts]
+            sent, slots = np.add.reduceat(frames.sent, firsts), messages.slots[firsts]
             uncounted = np.maximum(sent - counted[firsts], 0)
             counted[firsts] += uncounted
             self._add("messages", slots, uncounted)
@@ -168,8 +168,11 @@ class Ledger:
             tries[heard], acks[heard] = self._repeats(
                 edges[heard], rounds[heard], frame, messages.hop, broadcast
             )
+        if channel.kind == "arq" and not messages.unicast:  # until the slowest listener has it
+            assert messages.speakers is not None
+            firsts = np.lexsort((-tries, messages.speakers))[firsts]
         sent = np.zeros(len(edges))
-        sent[firsts] = np.maximum.reduceat(tries, firsts)  # until the last listener has it
+        sent[firsts] = tries[firsts]
         carried = np.minimum(messages.payloads, self._hardware.frame_payload)
         return Frames(carried, sent, tries * heard, acks, acknowledged)
 

@@ -16,7 +16,7 @@ class Frames(NamedTuple):
     """One frame's fate on each of some edges."""
 
     carried: Indices  # payload bytes
-    sent: Vector  # how often; a broadcast's count stands at its first listener
+    sent: Vector  # how often; a broadcast's count stands at one of its listeners
     received: Vector  # how often the listener's radio took it in, whole or not
     acks: Vector  # how often the listener acknowledged it
     acknowledged: bool  # whether the sender waits for that

@@ -4,6 +4,9 @@ Groups of sensors that cannot hear each other meet through the access points, wh
 together. Each group's best uplink is its gateway, and the access points keep a tunnel between
 that and the best gateway of all. A tunnel is an edge that carries messages and no data.
 
+Where sensors may die, there is one more hub than there may be deaths, and every sensor with an
+uplink has a spare tunnel to each. Spares count as weak links, so they are opened only in need.
+
 Where the access points take part in a method, they have edges of their own, and no tunnels.
 """
 
@@ -36,6 +39,7 @@ class Topology:
     lowest: Vector  # reliabilities, out and in
     highest: Vector
     paths: Paths
+    qualities: Vector
 
     def cut(self, nodes: Indices, channel: Channel) -> tuple[Block, Paths, Indices]:
         """What these nodes, in ascending order, know of themselves; and their edges."""
@@ -64,13 +68,13 @@ class Topology:
             peers=self.peers[edges],
             reliabilities=np.column_stack([lowest[:, OUT], highest[:, IN]]),
             opposite_reliabilities=np.column_stack([highest[:, OUT], lowest[:, IN]]),
-            qualities=paths.reliabilities.prod(axis=1).min(axis=1),
+            qualities=self.qualities[edges],
             losses=channel.losses(paths).max(axis=1),
         )
         return block, paths, edges
 
 
-def build_topology(problem: Problem, computer: bool = False) -> Topology:
+def build_topology(problem: Problem, computer: bool = False, deaths: int = 0) -> Topology:
     net, alive = problem.network, problem.alive
     links = np.flatnonzero(alive[net.senders] & (net.at_receivers(alive.astype(float), 1.0) > 0))
     names = join(net.senders[links], net.receivers[links])
@@ -78,7 +82,13 @@ def build_topology(problem: Problem, computer: bool = False) -> Topology:
     up = links[net.receivers[links] >= net.size]
     np.maximum.at(uplinks, net.senders[up], net.reliabilities[up])
 
-    tunnel_names = names[:0] if computer else _tunnels(problem, links, uplinks)
+    tunnel_names = spare_names = names[:0]
+    if not computer:
+        heard = _heard(problem, links)
+        tunnel_names = _tunnels(heard, uplinks)
+        if deaths:
+            spare_names = np.setdiff1d(_spare_tunnels(heard, uplinks, deaths + 1), tunnel_names)
+            tunnel_names = np.append(tunnel_names, spare_names)
     downlink_names = join(net.receivers[up], net.senders[up]) if computer else names[:0]
     edge_names = np.unique(np.concatenate([names, tunnel_names, downlink_names]))
     owners, peers = split(edge_names)
@@ -109,15 +119,30 @@ def build_topology(problem: Problem, computer: bool = False) -> Topology:
     tunnels = np.isin(edge_names, tunnel_names)
     hops[tunnels, 0], hops[tunnels, 1] = (uplinks[ends[tunnels], None] for ends in (owners, peers))
     paths = Paths(edge_names, tunnels, hops)
-    return Topology(problem, owners, peers, back, edge_links, lowest, highest, paths)
+    qualities = hops.prod(axis=1).min(axis=1)
+    qualities = np.where(np.isin(edge_names, spare_names), qualities.clip(max=AUDIBLE), qualities)
+    return Topology(problem, owners, peers, back, edge_links, lowest, highest, paths, qualities)
 
 
-def _tunnels(problem: Problem, links: Indices, uplinks: Vector) -> Indices:
+def _heard(problem: Problem, links: Indices) -> sparse.csr_array:
+    """For each pair of sensors, the worse direction's reliability."""
     net = problem.network
     links = links[net.receivers[links] < net.size]
     ends = net.senders[links], net.receivers[links]
     heard = sparse.csr_array((net.reliabilities[links], ends), shape=(net.size, net.size))
-    heard = heard.minimum(heard.T)
+    return heard.minimum(heard.T)
+
+
+def _spare_tunnels(heard: sparse.csr_array, uplinks: Vector, hubs: int) -> Indices:
+    names = []
+    for hub in np.argsort(-uplinks, kind="stable")[:hubs]:
+        better = heard[[hub]].toarray()[0] < np.minimum(uplinks * uplinks[hub], AUDIBLE)
+        others = np.setdiff1d(np.flatnonzero(better), hub)
+        names += [join(others, hub), join(hub, others)]
+    return np.concatenate(names)
+
+
+def _tunnels(heard: sparse.csr_array, uplinks: Vector) -> Indices:
     hub, ranked = int(uplinks.argmax()), np.argsort(-uplinks, kind="stable")
     gateways = [hub]
     for floor in (AUDIBLE, 0.0):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import cycle
+from itertools import cycle, groupby
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ def convergence_figure(document: Document) -> Figure:
             if not settings["relaxed"]:
                 costs.axhline(sparse, color=COLOURS[4], linestyle="-.", label="central plan")
         costs.set_ylabel("cost")
-        _mark_stages(costs, document["traffic"]["by_stage"])
+        _mark_stages(costs, trace)
         for axes in (errors, costs):
             axes.set_xlabel("round")
             axes.grid(axis="y")
@@ -109,13 +109,15 @@ def _column(trace: Document, name: str) -> Any:
     return np.array(trace[name], dtype=float)
 
 
-def _mark_stages(axes: Axes, by_stage: Document) -> None:
-    total, start = sum(stage["rounds"] for stage in by_stage.values()), 0
-    for place, (name, stage) in enumerate(by_stage.items()):
-        end = start + stage["rounds"]
+def _mark_stages(axes: Axes, trace: Document) -> None:
+    """To the nearest row of the trace. After a death, the stages come again."""
+    total, start = trace["round"][-1], 0
+    spans = groupby(zip(trace["round"], trace["stage"], strict=True), key=lambda row: row[1])
+    for place, (name, rows) in enumerate(spans):
+        end = max(round_ for round_, _ in rows)
         if place % 2 == 0:
             axes.axvspan(start, end, color="0.93", linewidth=0, zorder=0)
-        if stage["rounds"] > 0.012 * len(name) * total:
+        if end - start > 0.012 * len(name) * total:
             where: dict[str, Any] = {
                 "transform": axes.get_xaxis_transform(),
                 "ha": "center",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from distsel.text import printable, some
+from distsel.text import counted, printable, some
 
 Document = Mapping[str, Any]
 QUALITY = {"mse": "MSE", "worst": "worst variance", "volume": "confidence volume"}
@@ -16,7 +16,7 @@ def summary(document: Document) -> str:
     lines = [f"status: {document['status']}"]
     if "audit" in document:
         lines += ["", *_aligned(_plans(document) + _costs(document)), "", *_rates(document["plan"])]
-        lines += _verdict(document)
+        lines += _verdict(document) + _faint_links(document)
     if document.get("message"):
         lines.append(document["message"])
     return "\n".join(map(printable, lines))
@@ -104,6 +104,19 @@ def _verdict(document: Document) -> list[str]:
         return []
     shown = times(document["traffic"]["joules"] / theirs)
     return [f"Deciding took {shown} times the energy of collecting the data and solving centrally."]
+
+
+def _faint_links(document: Document) -> list[str]:
+    if not (faint := document.get("traffic", {}).get("faint_links")):
+        return []
+    links, floor = counted(faint["count"], "faint link"), f"{faint['below']:g}"
+    retries = ", or limit the repeats with --max-retries" * (
+        document["settings"]["channel"] == "arq"
+    )
+    return [
+        f"{links}, of reliability below {floor}, took {faint['share']:.0%} of the joules.",
+        f"Set them aside with --min-reliability {floor}{retries}.",
+    ]
 
 
 def times(ratio: float) -> str:

@@ -25,6 +25,7 @@ from distsel.runs.observer import Row, Trace, watch
 
 
 def collecting_cost(problem: Problem, plan: Plan, job: Job) -> Row:
+    """The problem is that before any death, and the plan that of the survivors."""
     net, usual = problem.network, RunOptions.model_fields["max_rounds"].default
     job = replace(job, method="collect", max_rounds=max(job.max_rounds, usual), trace_every=0)
     names = join(net.senders, net.receivers)
@@ -48,6 +49,6 @@ def collecting_cost(problem: Problem, plan: Plan, job: Job) -> Row:
     (outcome,), _ = LocalEngine(build).run(job, layout.shares, watcher)
     trace.close(plan)
     return {"rounds": trace.rounds, **{name: trace.rows[-1][name] for name in TOTALS}} | {
-        "busiest_joules": layout.joules([outcome.joules])[:-1].max(),
+        "busiest_joules": layout.bill([outcome.joules]).by_sensor[:-1].max(),
         "finished": bool(outcome.status.all()),
     }

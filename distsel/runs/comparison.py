@@ -23,7 +23,7 @@ from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
 from distsel.runs.job import make_job
 from distsel.runs.observer import Row
-from distsel.runs.posing import pose
+from distsel.runs.posing import pose, survivors
 from distsel.runs.result import describe, plain, settings_of
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
@@ -176,12 +176,13 @@ def _central(
     problem: central.Problem, options: RunOptions, job: Job, go_on: Callable[..., bool]
 ) -> Row:
     """A central solver needs the data, so it is charged for `collect`."""
+    whole, problem = problem, survivors(problem, job.deaths)
     try:
         answer = centrally.reference(problem, options, go_on)
     except central.NoPlan as error:
         return {"status": "no_plan", "verified": False, "message": str(error)}
     found = describe(problem, answer.plan, centrally.counting_floor(options))
-    cost = collecting_cost(problem, answer.plan, job)
+    cost = collecting_cost(whole, answer.plan, job)
     return _plan(found) | {
         "status": "converged",
         "verified": found["audit"]["passed"],

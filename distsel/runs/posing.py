@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 import central
 from distsel.errors import InputError
+from distsel.node.addresses import join
 from distsel.options import CentralOptions, NetworkOptions
 from distsel.scenarios.paper import constraints, draw
 from distsel.scenarios.scenario import Scenario
@@ -23,7 +26,7 @@ HEADROOM = 1.5  # a chosen gamma, over the lowest that the network reaches
 
 def pose(scenario: Scenario, options: CentralOptions) -> central.Problem:
     return central.Problem(
-        scenario.network,
+        _without_links_below(scenario.network, options.min_reliability),
         scenario.gamma,
         options.problem,
         options.criterion,
@@ -32,6 +35,24 @@ def pose(scenario: Scenario, options: CentralOptions) -> central.Problem:
         options.alpha_relays,
         options.reliability_sigmas,
     )
+
+
+def _without_links_below(net: central.Network, floor: float) -> central.Network:
+    """A link between sensors goes with its reverse, as in a scenario."""
+    if not (faint := net.reliabilities < floor).any():
+        return net
+    faint |= np.isin(join(net.receivers, net.senders), join(net.senders, net.receivers)[faint])
+    return net.part(np.ones(net.size, dtype=bool), ~faint)
+
+
+def survivors(problem: central.Problem, dead: Collection[int]) -> central.Problem:
+    """The dead have empty batteries, and are no longer required."""
+    if not dead:
+        return problem
+    net = problem.network
+    batteries = net.batteries * ~net.marking(list(dead))
+    required = tuple(i for i in net.required if i not in dead)
+    return replace(problem, network=replace(net, batteries=batteries, required=required))
 
 
 def prepare(

@@ -10,20 +10,19 @@ import central
 from central import Plan, Problem
 from central.feasibility import nobody_on
 from distsel.engines.host import Job
-from distsel.engines.layout import Layout
+from distsel.engines.layout import Bill, Layout
 from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
 from distsel.node.contract import Status, Vector
 from distsel.options import RunOptions
-from distsel.radio.ledger import TOTALS
-from distsel.radio.prices import CELLS
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, refusal
 from distsel.runs.job import make_job
 from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
-from distsel.runs.posing import pose
+from distsel.runs.posing import pose, survivors
 from distsel.runs.result import Result, describe
+from distsel.runs.traffic import NO_TRAFFIC, traffic
 from distsel.scenarios.scenario import Scenario
 
 
@@ -34,7 +33,7 @@ class Run(NamedTuple):
     message: str | None
     plan: Plan
     relaxed_plan: Plan | None
-    joules: Vector  # by sensor, and last the access points'
+    bill: Bill
     seconds: float
 
 
@@ -47,7 +46,8 @@ def run_sensors(
 ) -> Result:
     """`go_on` hears of each lap, and ends the run as interrupted by answering no."""
     engine = engine or LocalEngine()
-    problem, job = pose(scenario, options), make_job(scenario, options)
+    whole, job = pose(scenario, options), make_job(scenario, options)
+    problem = survivors(whole, job.deaths)
     if engine.hosts > problem.network.size:
         raise InputError(
             f"There are {engine.hosts} ranks for {problem.network.size} sensors. "
@@ -61,25 +61,25 @@ def run_sensors(
     except central.NoPlan as error:
         reference, remark = None, f"There is no central plan to compare with. {error}"
     except central.Infeasible as error:
-        idle = {
-            "rounds": 0,
-            "traffic": dict.fromkeys(TOTALS, 0) | {"cells": dict.fromkeys(CELLS, 0)},
-        }
-        return Result.new(scenario, options, "infeasible", refusal(error) | idle)
+        return Result.new(
+            scenario, options, "infeasible", refusal(error) | {"rounds": 0, "traffic": NO_TRAFFIC}
+        )
     optimum = reference.relaxed if reference else None
 
     trace = Trace(problem, optimum)
-    run = _run(problem, job, trace, engine, go_on)
+    run = _run(problem, Layout(whole, engine.hosts, job), job, trace, engine, go_on)
     trace.close(run.plan)
 
     planned = run.status not in ("infeasible", "no_plan")
     floor = counting_floor(options, finished=run.status == "converged")
     found = describe(problem, run.plan, floor) if planned else {}
+    if run.status == "converged" and not found["audit"]["passed"]:
+        remark = _failed_audit(options)
     found |= {
         "message": run.message or remark,
         "verified": run.status == "converged" and found["audit"]["passed"],
         "rounds": trace.rounds,
-        "traffic": _traffic(problem, options, trace, run.joules),
+        "traffic": traffic(problem.network.sensor_ids, trace, run.bill, options.battery_joules),
         "seconds": {"rounds": run.seconds, "reference": reference.seconds if reference else 0.0},
         "engine": {"name": engine.name, "processes": engine.hosts},
     }
@@ -88,13 +88,15 @@ def run_sensors(
     if isinstance(refused := trace.minute_at(trace.rounds).error, central.Infeasible):
         found["lowest_gamma"] = refused.lowest_gamma
     if reference:
-        found["reference"] = _comparison(problem, run.plan, reference, job, counting_floor(options))
+        found["reference"] = _comparison(problem, run.plan, reference, counting_floor(options))
+        found["reference"]["collect"] = collecting_cost(whole, reference.plan, job)
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
     return Result.new(scenario, options, run.status, found)
 
 
-def _run(problem: Problem, job: Job, trace: Trace, engine: Engine, go_on: GoOn) -> Run:
-    layout = Layout(problem, engine.hosts, job)
+def _run(
+    problem: Problem, layout: Layout, job: Job, trace: Trace, engine: Engine, go_on: GoOn
+) -> Run:
     outcomes, seconds = engine.run(job, layout.shares, watch(trace, job, layout, go_on))
     statuses = layout.by_sensor([outcome.status for outcome in outcomes])
     relaxed = [outcome.relaxed_plan for outcome in outcomes if outcome.relaxed_plan]
@@ -105,11 +107,23 @@ def _run(problem: Problem, job: Job, trace: Trace, engine: Engine, go_on: GoOn) 
         relaxed_plan = layout.plan_in(minute)
     return Run(
         *_ending(problem, statuses, trace.rounds, job.max_rounds, minute.error),
-        layout.plan(outcome.plan for outcome in outcomes),
-        relaxed_plan,
-        layout.joules([outcome.joules for outcome in outcomes]),
+        _of_the_living(problem, layout.plan(outcome.plan for outcome in outcomes), job),
+        relaxed_plan and _of_the_living(problem, relaxed_plan, job),
+        layout.bill([outcome.joules for outcome in outcomes]),
         seconds,
     )
+
+
+def _of_the_living(problem: Problem, plan: Plan, job: Job) -> Plan:
+    """A sensor that died after the run is dead all the same."""
+    living = ~problem.network.marking(list(job.deaths))
+    return Plan(plan.rates * living, plan.link_probabilities * living[problem.network.senders])
+
+
+def _failed_audit(options: RunOptions) -> str:
+    if options.fail:
+        return "The plan fails the audit: it needs a sensor that died too late to be noticed."
+    return "The plan fails the audit. Do not use it."
 
 
 def _ending(
@@ -126,7 +140,7 @@ def _ending(
     if not problem.alive.any():
         return "infeasible", nobody_on(problem)
     cut_off = statuses == Status.CUT_OFF
-    everyone = cut_off.all() or problem.kind == "links"
+    everyone = cut_off[problem.alive].all() or problem.kind == "links"
     if (stranded := cut_off & (problem.alive if everyone else problem.min_rates > 0)).any():
         cause = f"there is no route to an access point from {problem.network.name(stranded)}"
         return "infeasible", f"No plan exists: {cause}. Add links or an access point."
@@ -139,29 +153,13 @@ def _ending(
     return "converged", None
 
 
-def _traffic(problem: Problem, options: RunOptions, trace: Trace, joules: Vector) -> Row:
-    ids, busiest = problem.network.sensor_ids, int(np.argmax(joules[:-1]))
-    return {name: trace.rows[-1][name] for name in TOTALS} | {
-        "busiest": {
-            "id": ids[busiest],
-            "joules": joules[busiest],
-            "battery_share": joules[busiest] / options.battery_joules,
-        },
-        "cells": trace.cells(),
-        "by_stage": trace.by_stage(),
-        "joules_by_sensor": dict(zip(ids, joules[:-1].tolist(), strict=True)),
-        "access_point_joules": joules[-1],
-    }
-
-
-def _comparison(problem: Problem, plan: Plan, reference: Reference, job: Job, floor: float) -> Row:
+def _comparison(problem: Problem, plan: Plan, reference: Reference, floor: float) -> Row:
     theirs = reference.plan
 
     def shared(one: Vector, other: Vector) -> int:
         return int(np.sum(np.minimum(one, other) > floor))
 
     return reference.described(problem, floor) | {
-        "collect": collecting_cost(problem, theirs, job),
         "relaxed_objective": problem.objective(reference.relaxed),
         "shared_sensors": shared(plan.rates, theirs.rates),
         "shared_links": shared(plan.link_probabilities, theirs.link_probabilities),

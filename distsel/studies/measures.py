@@ -10,6 +10,7 @@ import numpy as np
 from central import SolverFailure
 from distsel.errors import InputError
 from distsel.runs.centrally import solve_central
+from distsel.runs.posing import pose
 from distsel.runs.result import plain
 from distsel.runs.solving import run_sensors
 from distsel.studies.design import CENTRAL, Task
@@ -59,5 +60,7 @@ def measure(task: Task) -> dict[str, Any]:
         probabilities = (link["probability"] for link in document["plan"]["links"])
         used = sorted(probabilities, reverse=True)[: audit["links"]]
         counts, _ = np.histogram(used, [0, *BANDS.values()])
-        row |= zip(BANDS, 100 * counts / max(len(scenario.network.senders), 1), strict=True)
+        row |= zip(
+            BANDS, 100 * counts / max(len(pose(scenario, options).network.senders), 1), strict=True
+        )
     return plain(row | {"seconds": time.perf_counter() - start})

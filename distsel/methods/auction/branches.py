@@ -30,6 +30,8 @@ from distsel.node.contract import Indices, Mask, Settings, Status, Vector
 # The first survey uses only links at least this good both ways. A lower value means more
 # listeners to each beacon; a higher one, lower floors and so more idle bids.
 STRONG = 0.25
+# Each later survey goes lower, but by degrees: under arq, a faint link is very dear to speak on.
+WEAKEST = (STRONG, 0.07, 0.015, 1e-3, 1e-5, 0.0)
 SLOWEST = 24  # rounds: the longest that a weak link delays a beacon
 # A message that may come at any time is sent only in one round of so many, staggered by depth so
 # that it runs along the tree without a pause. Its receiver listens only then.
@@ -78,15 +80,17 @@ class Branches:
 
     def invite(self, round_: int, beacon: Beacon, guests: Mask) -> None:
         """Send a beacon. Each guest has one round in which to join, set by its link."""
-        port, edges = self._port, np.flatnonzero(guests)
+        audible = self._qualities >= WEAKEST[min(self._surveys, len(WEAKEST) - 1)]
+        port, edges = self._port, np.flatnonzero(guests & audible)
         self._depth, self._surveys = beacon.depth, self._surveys + 1
         if not len(edges):
             return
         round_ += -round_ % WIDE_PERIOD if beacon.wide else 0
         repeats = REPEATS * self._surveys if port.lossy else 1
-        everyone = np.arange(len(guests))
         for repeat in range(repeats):
-            port.broadcast(round_ + repeat, Broadcast(everyone, "beacon", beacon.encode()))
+            port.broadcast(
+                round_ + repeat, Broadcast(np.flatnonzero(audible), "beacon", beacon.encode())
+            )
         slots = join_rounds(round_, self._qualities[edges])
         port.listen(edges, slots)
         self._wait_until(int(slots.max()) + (3 * repeats if port.lossy else 1))

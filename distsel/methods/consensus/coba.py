@@ -49,6 +49,7 @@ class Coba:
         self._scales = np.ones((3, rows))  # a typical cost, a typical yield, and J
         self._mixing = np.zeros(edges)  # Metropolis weights
         self._listeners = np.zeros(edges, dtype=bool)  # those that need the flow price
+        self._tried = np.zeros(edges, dtype=bool)  # those whose flow price this end needs
 
         self._copies = np.tile(pack(np.eye(m)), (rows, 1))  # Y
         self._flow_prices, self._their_flow_prices = np.zeros(rows), np.zeros(edges)
@@ -99,6 +100,7 @@ class Coba:
             self._minimise()
             self._price_information()
             edges = np.flatnonzero(self._links[:, OUT] * (block.peers < self._settings.sensors))
+            self._tried[edges] = True
             posts.append(Post("link", edges, self._links[edges, OUT]))
         elif phase == 1:
             edges = np.flatnonzero(self._listeners)
@@ -175,6 +177,12 @@ class Coba:
         prices = np.maximum(self._cap_prices[:, IN] + rise, 0)
         self._repriced = prices != self._cap_prices[:, IN]
         self._cap_prices[:, IN] = prices
+
+    def listening(self, round_: int) -> Mask:
+        return self.in_use() | (round_ % self._length == 0)
+
+    def in_use(self) -> Mask:
+        return self._listeners | self._tried
 
     def iterate(self) -> tuple[Vector, Vector]:
         return self._mean_rates, self._mean_links

@@ -105,6 +105,7 @@ class Life:
         self._settle_from, self._report_at = np.full((2, rows), NEVER)
         self._kept = self._relaxed = Choice(np.zeros((rows, 2)), np.zeros(len(block.owners)))
         self._challenged = np.zeros(rows, dtype=bool)
+        self._tree, self._offering = np.zeros((2, len(block.owners)), dtype=bool)
 
     def _census(self) -> Vector:
         block, settings = self._block, self._settings
@@ -160,7 +161,15 @@ class Life:
             self._move("order heard", np.flatnonzero(self._poll.serials))
 
     def listening(self, round_: int) -> Mask:
-        return (self._states != State.STOPPED)[self._block.owners]
+        states = self._states[self._block.owners]
+        if not self._present & ITERATING:
+            return states != State.STOPPED
+        listening = self._solver.listening(round_) | self._tree
+        if State.CHECKING in self._present:
+            listening |= self._offering & (states == State.CHECKING)
+        if self._present <= ITERATING:
+            return listening
+        return (listening | (states < State.SOLVING)) & (states != State.STOPPED)
 
     def plan(self) -> tuple[Vector, Vector]:
         return self._iterate_or(self._kept, self.status != Status.RUNNING)
@@ -202,6 +211,7 @@ class Life:
         scales = np.ones((3, block.size))
         scales[:, rows] = orders["cost"], orders["yield"], orders["sensors"]
         election = self._election
+        self._tree = election.tree
         consensus = election.tree if settings.tree_consensus else election.tree | election.strong
         degrees = np.maximum(election.degrees[block.owners], election.peer_degrees).clip(min=1)
         link_prices = np.zeros((len(block.owners), 2))
@@ -234,6 +244,8 @@ class Life:
         solver.announce(mask, prices)
         floors = np.where(orders["do"] & Do.ROUND, max(settings.delta, DUST), DUST)
         self._repair.begin(mask, orders["serial"], floors, solver.iterate(), *solver.link_prices())
+        edges = mask[self._block.owners]
+        self._offering[edges] = solver.in_use()[edges]
         settle = orders["settle"].astype(np.intp)
         self._settle_from[rows] = round_ + (settle // 2 if settings.lossy else 1)
         self._report_at[rows] = round_ + settle

@@ -46,6 +46,12 @@ class Solver(Protocol):
     def act(self, round_: int) -> list[Post]:
         """Choose the own variables at those prices."""
 
+    def listening(self, round_: int) -> Mask:
+        """The edges on which the other end's solver may speak in this round."""
+
+    def in_use(self) -> Mask:
+        """At least the edges on which either end's iterate or `link_prices` call for an offer."""
+
     def iterate(self) -> tuple[Vector, Vector]:
         """The rates, and each edge's (out, in) probabilities."""
 

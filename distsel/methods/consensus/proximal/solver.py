@@ -27,6 +27,7 @@ from distsel.kernel import Projection, bind
 from distsel.methods.consensus.costs import Costs
 from distsel.methods.consensus.criteria import Criterion
 from distsel.methods.consensus.proximal.agreement import Agreement, anchor_weight
+from distsel.methods.consensus.proximal.doze import Doze
 from distsel.methods.consensus.proximal.exchange import Changes, Exchange, Snapshots
 from distsel.methods.consensus.proximal.sleep import Sleep
 from distsel.methods.consensus.solver import Briefing
@@ -85,6 +86,7 @@ class Proximal:
         self._sleep = Sleep(block, self._prices) if settings.sleep and not costs.utilities else None
         if self._sleep:
             self.topics |= self._sleep.topics
+        self._doze = Doze(self._links) if settings.silence else None
         self._information = np.zeros((rows, size))
         self._copies = np.zeros((rows, size))  # Y
         self._demands: dict[int, Demand] = {}
@@ -165,6 +167,8 @@ class Proximal:
         self._nodes.mine[:] = self._own.nodes
         self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
+        if self._doze:
+            self._doze.read(round_, inbox)
         if not self._costs.utilities:
             if self._sleep:
                 self._sleep.read(inbox)
@@ -188,20 +192,37 @@ class Proximal:
             self._sleep.hold(self._tie_centres, self._tie_conductances)
         self._pose()
         own.run()
+        links = self._send_links()
         if self._costs.utilities:
-            return self._link_mail.send(own.links)
+            return links
         self._respond()
         posts = self._price_mail.send(self._copies)
         if self._sleep:
             posts = self._sleep.send(own.nodes[:, 0], posts)
-        return self._link_mail.send(own.links) + posts
+        return links + posts
+
+    def _send_links(self) -> list[Post]:
+        if not self._doze:
+            return self._link_mail.send(self._own.links)
+        held = self._doze.held[:, None]
+        posts = self._link_mail.send(np.where(held, self._links.mine, self._own.links))
+        self._doze.note(posts)
+        return posts
+
+    def listening(self, round_: int) -> Mask:
+        links = self._links.members & ~self._doze.held if self._doze else self._links.members
+        return links | self._prices.members
+
+    def in_use(self) -> Mask:
+        return self._links.members & ~self._doze.dozing if self._doze else self._links.members
 
     def announce(self, rows: Mask, prices: Vector) -> None:
         if self._sleep:
             self._sleep.announce(rows, prices)
 
     def iterate(self) -> tuple[Vector, Vector]:
-        return np.minimum(self._own.nodes[:, 0], 1), self._own.links
+        links = self._own.links * ~self._doze.dozing[:, None] if self._doze else self._own.links
+        return np.minimum(self._own.nodes[:, 0], 1), links
 
     def link_prices(self) -> tuple[Vector, Mask]:
         return self._links.price, np.count_nonzero(self._links.price, axis=1) > 0
