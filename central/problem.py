@@ -20,6 +20,8 @@ Solver = Literal["reweighted", "refined", "exact", "greedy", "all-on"]
 
 # An information matrix whose eigenvalues differ by more than this is singular in doubles.
 SINGULAR = 1e-14
+# Past this, forming that matrix loses digits that the audit needs, and f comes from the regressors.
+ILL_CONDITIONED = 1e-6
 # A required sensor must measure, even if its minimum rate is 0. This is well above the usual delta.
 LEAST_REQUIRED_RATE = 1e-3
 
@@ -234,6 +236,10 @@ class Problem:
             return np.inf
         # Equilibrate, so that components in very different units do not look singular.
         values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+        if values[0] < ILL_CONDITIONED * values[-1] and len(rates) >= len(scale):
+            rows = self.network.scaled_regressors * np.sqrt(np.maximum(rates, 0))[:, None] / scale
+            _, sizes, turn = np.linalg.svd(rows, full_matrices=False)
+            values, vectors = sizes[::-1] ** 2, turn[::-1].T
         if values[0] <= SINGULAR * values[-1]:
             return np.inf
         if self.criterion == "volume":

@@ -15,14 +15,21 @@ from distsel.runs.posing import pose, with_gamma
 Options = dict[str, Any]
 
 
-def uneven(seed: int, most: int = 80) -> tuple[distsel.Scenario, Options]:
-    """A network and a problem on it. Gamma is near the lowest reachable, or at times below it."""
+def uneven(seed: int, most: int = 80, thin: bool = False) -> tuple[distsel.Scenario, Options]:
+    """A network and a problem on it. Gamma is near the lowest reachable, or at times below it.
+
+    A `thin` network is a corridor, or so sparse that it is barely connected.
+    """
     rng = np.random.default_rng(seed)
     size = int(np.exp(rng.uniform(np.log(5), np.log(most))))
     dimension = int(min(rng.choice([1, 2, 2, 3, 4, 6]), size // 2))
     points = int(rng.choice([1, 1, 1, 2, 3]))
     side = np.sqrt(size / rng.uniform(0.5, 3.0))
     stretch = rng.choice([1.0, 1.0, 2.0, 3.5])  # the last are corridors
+    if thin:
+        side, stretch = (
+            (side, 3.5) if seed % 4 < 2 else (np.sqrt(size / rng.uniform(0.2, 0.6)), 1.0)
+        )
     positions = rng.uniform(0, side, (size + points, 2)) * [stretch, 1 / stretch]
 
     def sometimes(chance: float, value: Any, usual: Any) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from distsel.node.contract import GONE, Block, Inbox, Mask, Post, Program, Status, Vector
+from distsel.node.contract import GONE, Block, Inbox, Mask, Post, Program, Proof, Status, Vector
 
 NEVER = 2**62
 
@@ -47,3 +47,6 @@ class Mortal:
 
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
         return self._program.relaxed_plan()
+
+    def proof(self) -> Proof | None:
+        return self._program.proof()

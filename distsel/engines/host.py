@@ -21,6 +21,7 @@ from distsel.node.contract import (
     Minute,
     Post,
     Program,
+    Proof,
     Settings,
     Vector,
 )
@@ -101,6 +102,7 @@ class Outcome(NamedTuple):
     relaxed_plan: tuple[Vector, Vector] | None
     status: Indices
     joules: Vector
+    proof: Proof | None
 
 
 Exchange = Callable[[Sequence[Post]], Inbox]
@@ -165,6 +167,7 @@ class Host:
             self.program.relaxed_plan(),
             self.program.status,
             self._ledger.joules,
+            self.program.proof(),
         )
 
     def _step(self, slot: int, round_: int) -> Sequence[Post]:

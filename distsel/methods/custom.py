@@ -171,6 +171,9 @@ class OneAtATime:
     def relaxed_plan(self) -> None:
         return None
 
+    def proof(self) -> None:
+        return None
+
     def _edge(self, row: int, peer: int) -> int:
         if peer not in self._edges[row] or peer >= self._addressable:
             raise self._mistake(row, f"{peer} is not a neighbouring sensor. Name those only")

@@ -35,3 +35,11 @@ def unpack(vectors: Vector, m: int) -> Vector:
 def outer(rows: Vector) -> Vector:
     """b b' for each row b, packed."""
     return pack(rows[:, :, None] * rows[:, None, :])
+
+
+def lower_triangles(rows: Vector, m: int) -> Vector:
+    """Triangular matrices, from their entries."""
+    i, j, _, _ = _layout(m)
+    matrices = np.zeros((len(rows), m, m))
+    matrices[:, i, j] = rows
+    return matrices

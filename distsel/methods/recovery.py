@@ -29,6 +29,7 @@ from distsel.node.contract import (
     Minute,
     Post,
     Program,
+    Proof,
     Settings,
     Stage,
     Status,
@@ -195,6 +196,11 @@ class Recovering:
 
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
         return self._gathered(lambda program: program.relaxed_plan()) if self._staged else None
+
+    def proof(self) -> Proof | None:
+        """With its start, since a node that has left or died may hold an older one."""
+        proofs = ((attempt.program.proof(), attempt.start) for attempt in reversed(self._attempts))
+        return next((proof._replace(start=start) for proof, start in proofs if proof), None)
 
     def _gathered(self, part: Callable[[Program], Any]) -> tuple[Vector, Vector]:
         """A row that is paused has no plan."""

@@ -160,6 +160,19 @@ class Minute(NamedTuple):
     error: Exception | None = None  # why it gave up
 
 
+class Proof(NamedTuple):
+    """What the chair or the computer has proved. Costs have the first weights."""
+
+    lower_bound: float  # on the relaxed optimum
+    relaxed_gap: float  # of a feasible plan's cost over that bound
+    support_gap: float | None = None  # of a whole plan, over the best on its own sensors and links
+    start: int = 0  # the round after which the method last started
+
+
+def gap(cost: float, bound: float) -> float:
+    return 0.0 if cost <= bound else cost / bound - 1 if bound > 0 else math.inf
+
+
 class Program(Protocol):
     """A deterministic state machine: mail and a tick go in, mail comes out."""
 
@@ -179,6 +192,9 @@ class Program(Protocol):
 
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
         """The same, as they stood when the relaxed problem was solved; None without stages."""
+
+    def proof(self) -> Proof | None:
+        """From the block that holds the chair or the computer."""
 
 
 Build = Callable[[Block, Settings], Program]

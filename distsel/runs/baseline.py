@@ -31,12 +31,12 @@ def collecting_cost(problem: Problem, plan: Plan, job: Job) -> Row:
     names = join(net.senders, net.receivers)
     order = np.argsort(names)
 
-    def solved(view: View, rounded: bool) -> Answer:
+    def solved(view: View, rounded: bool) -> tuple[Answer, float]:
         held, addresses = view.problem.network, view.addresses
         wanted = join(addresses[held.senders], addresses[held.receivers])
         links = order[np.searchsorted(names, wanted, sorter=order)]
         known = Plan(plan.rates[addresses[: held.size]], plan.link_probabilities[links])
-        return Answer(known, known)
+        return Answer(known, known), 0.0
 
     def build(block: Block, settings: Settings) -> Nodes:
         nodes = Nodes(block, settings, bidding=False)

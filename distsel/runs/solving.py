@@ -13,7 +13,7 @@ from distsel.engines.host import Job
 from distsel.engines.layout import Bill, Layout
 from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
-from distsel.node.contract import Status, Vector
+from distsel.node.contract import Proof, Status, Vector
 from distsel.options import RunOptions
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
@@ -35,6 +35,7 @@ class Run(NamedTuple):
     relaxed_plan: Plan | None
     bill: Bill
     seconds: float
+    proof: Proof | None
 
 
 def run_sensors(
@@ -85,6 +86,8 @@ def run_sensors(
     }
     if planned and (run.relaxed_plan or options.relaxed):
         found["relaxed"] = distances(problem, run.relaxed_plan or run.plan, optimum)
+    if run.proof and found["verified"]:
+        found["proof"] = dict(zip(Proof._fields[:-1], run.proof, strict=False))
     if isinstance(refused := trace.minute_at(trace.rounds).error, central.Infeasible):
         found["lowest_gamma"] = refused.lowest_gamma
     if reference:
@@ -111,6 +114,7 @@ def _run(
         relaxed_plan and _of_the_living(problem, relaxed_plan, job),
         layout.bill([outcome.joules for outcome in outcomes]),
         seconds,
+        max(filter(None, (one.proof for one in outcomes)), key=lambda p: p.start, default=None),
     )
 
 

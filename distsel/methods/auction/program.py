@@ -23,9 +23,11 @@ from distsel.node.contract import (
     Mask,
     Minute,
     Post,
+    Proof,
     Settings,
     Status,
     Vector,
+    gap,
 )
 
 if TYPE_CHECKING:
@@ -153,6 +155,11 @@ class Nodes:
 
     def relaxed_plan(self) -> None:
         return None
+
+    def proof(self) -> Proof | None:
+        if not self.minutes or (last := self.minutes[-1]).error:
+            return None
+        return Proof(last.lower_bound, gap(last.upper_bound, last.lower_bound))
 
 
 def _post(topic: tuple[str, bool], sections: list[tuple[int, bytes]]) -> Post:

@@ -38,7 +38,7 @@ class Coba:
             "price": np.dtype(("<f8", (packed_size(m),))),
             **dict.fromkeys(("link", "flow price", "link price"), np.dtype("<f8")),
         }
-        self.shared_prices = False
+        self.shared_prices = self.starts_again = False
         self.margins = np.zeros(rows)
         self._length = max(settings.consensus_steps, 2)
         self._step = settings.step_size * (RELAY_STEP if settings.problem == "ssrls" else 1.0)
@@ -62,7 +62,7 @@ class Coba:
     def appoint(self, row: int, criterion: Criterion) -> None:
         """Every sensor holds a share of the demand, so the chair's part is like any other."""
 
-    def start(self, briefing: Briefing) -> None:
+    def start(self, round_: int, briefing: Briefing) -> None:
         rows, edges = briefing.rows, briefing.rows[self._block.owners]
         self._briefed |= rows
         self._factors[rows] = briefing.factors[rows]

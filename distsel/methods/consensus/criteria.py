@@ -16,6 +16,10 @@ from distsel.kernel import bind
 from distsel.methods.matrices import pack, packed_size, unpack
 from distsel.node.contract import Vector
 
+# Of tr Q. Where one component's variance dwarfs the others', Q is all but singular, and Newton's
+# method breaks down. This aims at a set a little inside C, at a cost of at most its square root.
+RIDGE = 1e-8
+
 
 class Criterion(ABC):
     def __init__(self, factor: Vector) -> None:
@@ -56,7 +60,7 @@ class MeanSquare(Criterion):
             "project_mean_square",
             m=m,
             packed=size,
-            gram=self.gram,
+            gram=self.gram + RIDGE * np.trace(self.gram) * np.eye(m),
             target=self._target,
             point=self._point,
             answer=self._answer,

@@ -6,7 +6,8 @@
                                  +-----stop-------+--> STOPPED
 
 `start`, `check` and `stop` are the chair's orders, each in the round that it names. The solver
-goes on iterating during a check, which works on a frozen copy.
+goes on iterating during a check, which works on a frozen copy. `start` comes again if the solver
+is getting nowhere.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ from distsel.methods.consensus.costs import Choice, Costs, choice_of
 from distsel.methods.consensus.setup.election import Election
 from distsel.methods.consensus.setup.routes import Routes
 from distsel.methods.consensus.solver import Briefing, Solver
-from distsel.methods.matrices import outer
+from distsel.methods.matrices import lower_triangles, outer, pack
 from distsel.node.addresses import join
 from distsel.node.contract import (
     OUT,
@@ -43,6 +44,7 @@ from distsel.node.contract import (
     Mask,
     Minute,
     Post,
+    Proof,
     Records,
     Settings,
     Stage,
@@ -66,7 +68,7 @@ class State(IntEnum):
 # By event: the states that it leads from, and the one that it leads to.
 TRANSITIONS = {
     "order heard": ((State.ELECTING,), State.WAITING),
-    "start": ((State.WAITING,), State.SOLVING),
+    "start": ((State.WAITING, State.SOLVING), State.SOLVING),
     "check": ((State.SOLVING,), State.CHECKING),
     "report due": ((State.CHECKING,), State.SOLVING),
     "stop": ((State.WAITING, State.SOLVING), State.STOPPED),
@@ -178,6 +180,9 @@ class Life:
         solved = (self.status != Status.RUNNING) | (self.stage > Stage.RELAXED)
         return self._iterate_or(self._relaxed, solved)
 
+    def proof(self) -> Proof | None:
+        return next(filter(None, (chair.proof() for chair in self._chairs.values())), None)
+
     def _iterate_or(self, choice: Choice, chosen: Mask) -> tuple[Vector, Vector]:
         rates, links = self._solver.iterate()
         return (
@@ -189,9 +194,7 @@ class Life:
         posts = self._election.step(round_, inbox, self._states == State.ELECTING)
         while self._election.elected:
             row, outcome = self._election.elected.popitem()
-            self._chairs[row] = chair = Chair(self._settings, *outcome)
-            if chair.criterion:
-                self._solver.appoint(row, chair.criterion)
+            self._chairs[row] = Chair(self._settings, self._solver.starts_again, *outcome)
         return posts
 
     def _preside(self, round_: int, row: int, chair: Chair) -> None:
@@ -205,7 +208,7 @@ class Life:
         block, settings, m = self._block, self._settings, self._settings.dimension
         whitening = np.zeros((block.size, m, m))
         if self._matrix:
-            whitening[(rows[:, None], *np.tril_indices(m))] = orders["whitening"]
+            whitening[rows] = lower_triangles(orders["whitening"], m)
             whitened = (whitening * block.regressors[:, None, :]).sum(axis=2)
             self._information[rows] = outer(whitened[rows])
         scales = np.ones((3, block.size))
@@ -217,7 +220,11 @@ class Life:
         link_prices = np.zeros((len(block.owners), 2))
         if settings.route_prices:
             link_prices = settings.alpha_links * self._routes.prices()
+        for row, chair in self._chairs.items():
+            if chair.criterion and row in rows:
+                self._solver.appoint(row, chair.criterion)
         self._solver.start(
+            round_,
             Briefing(
                 rows=self._mask(rows),
                 factors=whitening / np.sqrt(settings.gamma),
@@ -229,7 +236,7 @@ class Life:
                 parents=election.parents,
                 consensus=consensus,
                 degrees=degrees.clip(max=TREE_DEGREE if settings.tree_consensus else np.inf),
-            )
+            ),
         )
         self.stage[rows] = Stage.RELAXED
 
@@ -239,7 +246,9 @@ class Life:
         self._change_weights(rows, orders)
         solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
         prices = np.zeros_like(self._information)
-        prices[rows] = orders["price"]
+        if self._matrix:
+            roots = lower_triangles(orders["price"], settings.dimension)
+            prices[rows] = pack((roots[:, :, None, :] * roots[:, None, :, :]).sum(axis=3))
         self._worth[rows] = (prices * self._information).sum(axis=1)[rows]
         solver.announce(mask, prices)
         floors = np.where(orders["do"] & Do.ROUND, max(settings.delta, DUST), DUST)

@@ -30,9 +30,10 @@ class Briefing:
 class Solver(Protocol):
     topics: dict[str, np.dtype[Any]]
     shared_prices: bool  # whether both ends of a link are sure to hold the same price
+    starts_again: bool  # whether it gains by a new start in better units
     margins: Vector  # the demand is raised by this fraction
 
-    def start(self, briefing: Briefing) -> None: ...
+    def start(self, round_: int, briefing: Briefing) -> None: ...
 
     def appoint(self, row: int, criterion: Criterion) -> None:
         """This row is the chair."""

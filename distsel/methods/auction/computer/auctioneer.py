@@ -59,7 +59,7 @@ class Computer:
         self.stage = Stage.SETUP if bidding else Stage.COLLECTING
         self.minutes: list[Minute] = []
         solver = "refined" if bidding else settings.solver
-        self.solve: Callable[[View, bool], Answer] = partial(finish, settings, solver)
+        self.solve: Callable[[View, bool], tuple[Answer, float]] = partial(finish, settings, solver)
         self._prices: Prices | None = None  # of the last call
         self._upper, self._lower = math.inf, 0.0
         self._urgency = URGENCY
@@ -184,10 +184,10 @@ class Computer:
             self._state, self._rounded = State.COLLECTING, False
             self._call(round_, Call(Ask.DOUBLES), [])
             return
-        relaxed, plan, _ = self.solve(view, self._rounded)
+        (relaxed, plan, _), bound = self.solve(view, self._rounded)
         self._upper = view.problem.cost(relaxed)
         if self._state != State.BIDDING:  # it holds the whole network
-            self._lower = self._upper
+            self._lower = bound
         self._minute(round_, view, relaxed)
         if self._bidding:
             self.stage = Stage.DELIVERING

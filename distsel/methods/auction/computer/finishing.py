@@ -28,17 +28,22 @@ def needs_doubles(problem: Problem) -> bool:
     return bool(sizes[0] > ILL_CONDITIONED * sizes[-1])
 
 
-def finish(settings: Settings, solver: Any, view: View, rounded: bool) -> Answer:
-    """If the regressors were `rounded`, the plan meets gamma whatever they were before."""
+def finish(settings: Settings, solver: Any, view: View, rounded: bool) -> tuple[Answer, float]:
+    """The plan, and a lower bound on the relaxed optimum of what is held.
+
+    If the regressors were `rounded`, both hold whatever they were before.
+    """
     problem = view.problem
     steps = (
         None if settings.relaxed else Reweighting(settings.steps, settings.epsilon, settings.delta)
     )
     answer = solve(problem, steps, solver, settings.time_limit)
+    bound = problem.cost(answer.relaxed)
     if rounded and problem.kind != "links" and (doubt := _doubt(problem, answer.plan)) > SLACK:
         problem = replace(problem, gamma=problem.gamma / (1 + 2 * doubt))
         answer = solve(problem, steps, solver, settings.time_limit)
-    return answer
+        bound -= abs(problem.cost(answer.relaxed) - bound)  # the cost is convex in the demand
+    return answer, bound
 
 
 def _doubt(problem: Problem, plan: Plan) -> float:

@@ -14,10 +14,11 @@ import numpy as np
 
 from distsel.methods.consensus.checks.orders import Census, Do, Report, order_records
 from distsel.methods.consensus.checks.stages import Decision, Stages, Verdict
-from distsel.methods.consensus.criteria import CRITERIA, Criterion
+from distsel.methods.consensus.checks.units import Progress, Units
+from distsel.methods.consensus.criteria import Criterion
 from distsel.methods.consensus.proximal.agreement import PERIOD
-from distsel.methods.matrices import pack, unpack
-from distsel.node.contract import Records, Settings, Status, Vector
+from distsel.methods.matrices import unpack
+from distsel.node.contract import Proof, Records, Settings, Status, Vector
 
 MARGIN_SHARE = 0.4  # of the tolerance; the rest is for the gap
 LARGEST_MARGIN = 0.05  # more could make a tight problem infeasible
@@ -27,7 +28,9 @@ BUDGET = 1.5  # times the plan's cost: safely above the optimum, which the bound
 
 
 class Chair:
-    def __init__(self, settings: Settings, census: Vector, sensors: int, reach: int) -> None:
+    def __init__(
+        self, settings: Settings, starts_again: bool, census: Vector, sensors: int, reach: int
+    ) -> None:
         """`reach` is the number of rounds in which an order is sure to come to every sensor."""
         self._settings, self._sensors, self._reach = settings, sensors, reach
         self._records = order_records(settings)
@@ -42,9 +45,9 @@ class Chair:
         self._typical_cost = sensors / self._census.cheapness
         self._support = 0.0  # h(Y), at the price of the check under way
         self._next_check: int | None = None
-        self.criterion: Criterion | None = None
-        self._whitening = np.zeros(0)
-        self._yield = 1.0
+        self._units: Units | None = None  # link selection needs none
+        self._progress = Progress(settings, sensors * self._typical_cost) if starts_again else None
+        self._started = False
         self._decision = Decision(Do.NOTHING, self._open(census[len(Census._fields) :]))
 
     def _open(self, information: Vector) -> Status:
@@ -60,27 +63,35 @@ class Chair:
         scale = np.sqrt(np.diag(total))
         if not scale.all() or np.linalg.eigvalsh(total / np.outer(scale, scale))[0] < SINGULAR:
             return Status.INFEASIBLE
-        kind = CRITERIA[settings.criterion]
         whitening = np.tril(np.linalg.inv(np.linalg.cholesky(total)))
-        share = kind(whitening / np.sqrt(settings.gamma)).quality(np.eye(m))
-        if share > 1 + QUALITY_SLACK:  # even every sensor at full rate is too little
+        share = Units(settings, whitening, 1.0).criterion.quality(np.eye(m))
+        if share > 1 + self._doubt(
+            total / np.outer(scale, scale)
+        ):  # all at full rate is too little
             return Status.INFEASIBLE
-        whitening /= np.sqrt(share)
-        self.criterion = kind(whitening / np.sqrt(settings.gamma))
-        self._whitening = whitening[np.tril_indices(m)]
-        self._yield = m / share / self._sensors
+        self._units = Units(settings, whitening / np.sqrt(share), share)
         return Status.RUNNING
+
+    @staticmethod
+    def _doubt(total: Vector) -> float:
+        """The rounding error in f, where it comes from a sum of nearly collinear information."""
+        return max(QUALITY_SLACK, SINGULAR * float(np.linalg.cond(total)))
+
+    @property
+    def criterion(self) -> Criterion | None:
+        return self._units.criterion if self._units else None
+
+    def proof(self) -> Proof | None:
+        return self._stages.proof
 
     def order(self, round_: int, price: Callable[[], Vector]) -> tuple[str, Records] | None:
         """The order to give in this round, if any."""
         do, status, softness, suspect = self._decision
         if status != Status.RUNNING:
-            self._decision = Decision(Do.NOTHING)
+            self._decision, self._started = Decision(Do.NOTHING), True
             return self._order("stop", round_ + self._reach, do, status)
-        if self._serial == 0:
-            self._schedule(round_ + self._reach + PERIOD)
-            scales = self._typical_cost, self._yield, self._sensors
-            return self._order("start", round_ + self._reach, *scales, self._whitening)
+        if not self._started:
+            return self._start(round_ + self._reach)
         if self._next_check is None or round_ < self._next_check - self._lead:
             return None
         at, self._next_check = self._next_check, None
@@ -88,6 +99,15 @@ class Chair:
         return self._order(
             "check", at, do, softness, suspect, self._settle, self._margin, self._budget, published
         )
+
+    def _start(self, at: int) -> tuple[str, Records]:
+        self._started = True
+        self._schedule(at + PERIOD)
+        yield_, whitening = 1.0, np.zeros(0)
+        if units := self._units:
+            m = self._settings.dimension
+            yield_, whitening = m / units.rate / self._sensors, units.whitening[np.tril_indices(m)]
+        return self._order("start", at, self._typical_cost, yield_, self._sensors, whitening)
 
     def hear(self, round_: int, sums: Vector) -> None:
         report = Report(*sums[: len(Report._fields)])
@@ -102,6 +122,19 @@ class Chair:
         budget = float(np.float32(BUDGET * max(report.cost, bound)))
         self._budget = budget if 0 < budget < self._typical_cost else np.inf
         self._decision = self._stages.after(Verdict(bool(feasible), bound, report))
+        following = (
+            self._progress
+            if self._stages.relaxing and self._decision.status == Status.RUNNING
+            else None
+        )
+        if (
+            following
+            and self._units
+            and (
+                units := following.better_units(self._units, information, report.first_cost, bound)
+            )
+        ):
+            self._units, self._started = units, False
         worth = self._support + report.worth
         affordable = MARGIN_SHARE * self._stages.tolerance * max(report.cost, bound)
         self._margin = min(affordable / worth, LARGEST_MARGIN) if worth > 0 else 0.0
@@ -114,15 +147,14 @@ class Chair:
             self._next_check = -(-earliest // PERIOD) * PERIOD
 
     def _publish(self, price: Vector) -> Vector:
-        """The price as it goes on the air, lifted so that rounding leaves it semidefinite."""
+        """A triangular root of the price, which stays semidefinite however the root is rounded."""
         assert self.criterion is not None
         m = self._settings.dimension
         values, vectors = np.linalg.eigh(unpack(price, m))
-        precision = self._records["check"]["price"].base
-        values = np.maximum(values, 0) + 2 * float(np.finfo(precision).eps) * m * max(values[-1], 0)
-        published = pack((vectors * values) @ vectors.T).astype(precision).astype(float)
-        self._support = self.criterion.support(unpack(published, m))
-        return published
+        root = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T).R.T
+        root = root.astype(self._records["check"]["price"].base).astype(float)
+        self._support = self.criterion.support(root @ root.T)
+        return root[np.tril_indices(m)]
 
     def _order(self, kind: str, at: int, *fields: object) -> tuple[str, Records]:
         self._serial = self._serial % 65535 + 1

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from distsel.methods.consensus.checks.orders import Do, Report
 from distsel.node.addresses import NOBODY, split
-from distsel.node.contract import Settings, Status
+from distsel.node.contract import Proof, Settings, Status, gap
 
 # Each step's epsilon, as a multiple of the user's. Starting soft lets prices rise by degrees.
 DESCENT = (3.0, 1.0, 0.5, 0.3)
@@ -73,10 +73,16 @@ class Stages:
         self._checks = 0  # in this step
         self._bound = 0.0  # the best in this step; no cost is negative
         self._kept: tuple[float, float] | None = None  # the kept plan's l0 objective and cost
+        self._kept_within = False  # whether the support that is being polished holds the kept plan
+        self.proof: Proof | None = None
 
     @property
     def tolerance(self) -> float:
         return self._settings.tol if self._step in (None, POLISH, UNROUNDED) else STEP_TOLERANCE
+
+    @property
+    def relaxing(self) -> bool:
+        return self._step is None
 
     def after(self, verdict: Verdict) -> Decision:
         self._checks += 1
@@ -87,6 +93,7 @@ class Stages:
         score = round(report.count_, 9), report.first_cost
         if verdict.feasible and (self._kept is None or score < self._kept):
             self._kept, keep, weakest = score, Do.KEEP, report.weakest
+            self._kept_within = self._step != POLISH or report.cost <= report.first_cost
         else:
             keep, weakest = Do.NOTHING, report.weakest_kept
         if self._ends(self._step, verdict):
@@ -98,6 +105,7 @@ class Stages:
             return Decision(Do.NOTHING, Status.INFEASIBLE)
         if not self._solved(verdict):
             return Decision(Do.NOTHING)
+        self.proof = Proof(self._bound, gap(verdict.report.cost, self._bound))
         if self._settings.relaxed:
             return Decision(Do.KEEP, Status.CONVERGED)
         return self._next_step(Do.KEEP, inf)
@@ -114,7 +122,10 @@ class Stages:
         return self._solved(verdict) or (step.rough and near) or self._checks >= patience
 
     def _next_step(self, keep: Do, weakest: float) -> Decision:
-        if not self._ahead and self._kept:
+        if not self._ahead and self._kept and self.proof:
+            polished = self._bound if self._step == POLISH and self._kept_within else 0.0
+            bound = max(polished, self.proof.lower_bound)
+            self.proof = self.proof._replace(support_gap=gap(self._kept[1], bound))
             return Decision(keep, Status.CONVERGED)
         step = self._ahead.pop(0) if self._ahead else UNROUNDED
         if step.change == Do.CHALLENGE and weakest == inf:  # every node has been challenged

@@ -9,7 +9,7 @@ import numpy as np
 from distsel.kernel import bind
 from distsel.methods.consensus.proximal.agreement import Agreement, largest
 from distsel.methods.consensus.proximal.coding import decode, encode
-from distsel.node.contract import Block, Inbox, Post, Records, Settings, Vector
+from distsel.node.contract import Block, Inbox, Mask, Post, Records, Settings, Vector
 
 ROUNDING = 1e-13  # a difference this small is not worth coding
 # Silence, as shares of the disagreement and of the recent change. Twice these can diverge.
@@ -28,6 +28,9 @@ class Exchange(Protocol):
     def receive(self, inbox: Inbox, weight: float) -> None:
         """Update the agreement with the other ends' copies."""
 
+    def forget(self, rows: Mask) -> None:
+        """These sensors and their neighbours take all that they have told each other as unsaid."""
+
 
 class Changes:
     """For a channel that loses nothing: send a copy when it changes, and silence means the same.
@@ -41,6 +44,7 @@ class Changes:
     ) -> None:
         self._topic, self._agreement, self._broadcast = topic, agreement, broadcast
         edges, width = agreement.target.shape
+        self._owners = block.owners
         self._sources = block.owners if broadcast else np.arange(edges)
         self._quantize, self._silence = settings.quantize, settings.silence
         self.record = np.dtype(("i1", (1 + width,)) if settings.quantize else ("<f8", (width,)))
@@ -89,6 +93,12 @@ class Changes:
             theirs[post.edges] = values + theirs[post.edges] if self._quantize else values
         self._agreement.update(weight)
         self._fade = min(FADE_AFTER * weight, 1.0) if weight else 1.0
+
+    def forget(self, rows: Mask) -> None:
+        edges = rows[self._owners]
+        sent = rows if self._broadcast else edges
+        self._agreement.mine[edges] = self._agreement.theirs[edges] = 0
+        self._sent[sent] = self._recent[sent] = 0
 
     def _threshold(self, sizes: Vector) -> Vector:
         """A change is news if it is large beside the disagreement, and beside recent changes.
@@ -145,3 +155,6 @@ class Snapshots:
         if post and weight:
             led = self._follows[post.edges]
             agreement.step[post.edges[led]] = post.records[led, 2 * width :][:, self._order]
+
+    def forget(self, rows: Mask) -> None:
+        """No message builds on another."""

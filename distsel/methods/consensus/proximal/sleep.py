@@ -33,7 +33,12 @@ class Sleep:
         self._targets, self._steps = prices.target.copy(), prices.step.copy()  # to wake with
         self._switching = self._woken = np.zeros(0, dtype=np.intp)
 
-    def start(self, parents: Indices) -> None:
+    def start(self, rows: Mask, parents: Indices) -> None:
+        """All are awake."""
+        self._idle[rows] = 0
+        self._switching, self._woken = (
+            edges[~rows[self._block.owners[edges]]] for edges in (self._switching, self._woken)
+        )
         self._upward[parents[parents >= 0]] = True
 
     def announce(self, rows: Mask, prices: Vector) -> None:

@@ -26,7 +26,7 @@ import numpy as np
 from distsel.kernel import Projection, bind
 from distsel.methods.consensus.costs import Costs
 from distsel.methods.consensus.criteria import Criterion
-from distsel.methods.consensus.proximal.agreement import Agreement, anchor_weight
+from distsel.methods.consensus.proximal.agreement import PERIOD, Agreement, anchor_weight
 from distsel.methods.consensus.proximal.doze import Doze
 from distsel.methods.consensus.proximal.exchange import Changes, Exchange, Snapshots
 from distsel.methods.consensus.proximal.sleep import Sleep
@@ -36,8 +36,8 @@ from distsel.node.contract import Block, Inbox, Mask, Post, Settings, Vector
 
 # First steps, in units that the briefing makes free of scale. They adapt within these ranges, so
 # a factor of three either way changes little.
-LINK_STEP, LINK_RANGE = 0.05, (1e-3, 10.0)
-PRICE_STEP, PRICE_RANGE = 0.4, (1e-2, 1e3)
+LINK_STEP, LINK_RANGE = 0.05, (1e-4, 10.0)
+PRICE_STEP, PRICE_RANGE = 0.4, (1e-4, 1e5)
 ROUTED_LINK_STEP = 0.2  # prices that start near their place need not move as fast
 SLEEPY_PRICE_STEP = 0.15  # few sensors stay awake to share the demand
 NODE_STEP = 3.0  # a rate has no other end: it is held only so that its minimiser is unique
@@ -69,6 +69,7 @@ class Proximal:
         self._block, self._settings, self._costs = block, settings, costs
         rows, edges, size = block.size, len(block.owners), packed_size(settings.dimension)
         self.shared_prices = not settings.lossy
+        self.starts_again, self._origin = True, 0  # the round from which the periods count
         self.margins = np.zeros(rows)
         self._own = Projection(settings.problem, block.starts, block.reliabilities, block.max_rates)
         self._own.highest[:] = 0  # until the briefing comes
@@ -134,9 +135,12 @@ class Proximal:
     def appoint(self, row: int, criterion: Criterion) -> None:
         self._demands[row] = Demand(criterion)
 
-    def start(self, briefing: Briefing) -> None:
+    def start(self, round_: int, briefing: Briefing) -> None:
         block, rows = self._block, briefing.rows
         edges = rows[block.owners]
+        if self._started[rows].any():
+            self._origin = round_ - round_ % PERIOD
+            self._price_mail.forget(rows)
         self._started |= rows
         self._own.highest[rows] = 1
         # Where one sensor has more than enough information, rates and probabilities are small.
@@ -157,13 +161,13 @@ class Proximal:
         self._prices.begin(edges, first[owners], (step[owners] * briefing.degrees[edges])[:, None])
         self._prices.members |= edges & briefing.consensus
         if self._sleep:
-            self._sleep.start(briefing.parents[rows])
+            self._sleep.start(rows, briefing.parents[rows])
         for row, demand in self._demands.items():
             if rows[row]:
                 demand.agreement.begin(np.array([0]), first[row], step[row])
 
     def absorb(self, round_: int, inbox: Inbox) -> None:
-        weight = anchor_weight(round_)
+        weight = anchor_weight(round_ - self._origin)
         self._nodes.mine[:] = self._own.nodes
         self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
