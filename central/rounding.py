@@ -46,3 +46,4 @@ def _candidates(model: Model, plan: Plan, weights: Weights, delta: float) -> Ite
             with suppress(SolverFailure):
                 if support.count and (optimum := model.solve(support, weights, floor)):
                     yield optimum.plan
+    yield plan

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
+import numpy as np
+
 from central.audit import TOLERANCE, excesses
-from central.errors import SolverFailure
+from central.errors import Infeasible, SolverFailure
 from central.feasibility import check_demand, check_structure
 from central.model import Model
 from central.problem import Mask, Plan, Problem, Solver
@@ -19,6 +21,7 @@ from central.working_set import WorkingSetSolver
 
 # Dropping the solver's residue from an unrounded plan moves no constraint by more than 1e-7.
 RESIDUE = 1e-9
+LOOSE, COMFORTABLE = 2e-5, 1e-3  # the common rate that meets gamma
 
 GoOn = Callable[[Plan, float], bool]  # hears of the best plan and the lower bound so far
 
@@ -46,15 +49,18 @@ def solve(
     if problem.kind == "links" and solver != "reweighted":
         raise ValueError(f"The solver {solver} does not do link selection; use reweighted.")
     deadline = time.monotonic() + time_limit
+    heuristic = "refined" if solver == "exact" else solver
     if budget:
         from central.sparsest.budget import confined
 
-        heuristic = "refined" if solver == "exact" else solver
         answer = solve(confined(problem, budget[1]), reweighting, heuristic)
         relaxed, plan = (replace(one, rates=one.rates * budget[1]) for one in answer[:2])
         model, bound = Model(problem), 0.0
     else:
         check_structure(problem)
+        if small := _scaled_down(problem, reweighting, heuristic):
+            bounded = solver == "exact" and reweighting
+            return small._replace(lower_bound=problem.cost(small.relaxed) if bounded else None)
         model = Model(problem)
         convex = WorkingSetSolver(model)
         first, relaxed = _relaxed(convex)
@@ -74,6 +80,40 @@ def solve(
     return Answer(
         relaxed, *solve_exactly(model, plan, bound, reweighting.delta, deadline, go_on, most)
     )
+
+
+def _scaled_down(
+    problem: Problem, reweighting: Reweighting | None, solver: Solver
+) -> Answer | None:
+    """For a gamma so loose that the rates would be lost in the solver's tolerance.
+
+    Far from the caps, the optimum is in proportion to the demand. So a larger one is solved, and
+    its plan is scaled down: a whole plan, only as far as delta.
+    """
+    if problem.kind == "links" or problem.min_rates.any():
+        return None
+    share = problem.quality(viable(problem).rates.astype(float)) / problem.gamma
+    if share > LOOSE:
+        return None
+    factor = share / COMFORTABLE
+    try:
+        relaxed, plan, _ = solve(
+            replace(problem, gamma=factor * problem.gamma), reweighting, solver
+        )
+    except Infeasible:
+        return None
+    if (
+        max(problem.awake(relaxed).max(), problem.network.sum_out(relaxed.link_probabilities).max())
+        > 0.99
+    ):
+        return None
+    values = np.append(plan.rates, plan.link_probabilities)
+    least = min(1.001 * reweighting.delta / values[values > 0].min(), 1.0) if reweighting else 0.0
+    return Answer(_times(relaxed, factor), _times(plan, max(factor, least)))
+
+
+def _times(plan: Plan, factor: float) -> Plan:
+    return Plan(factor * plan.rates, factor * plan.link_probabilities)
 
 
 def _relaxed(convex: WorkingSetSolver) -> tuple[Plan, Plan]:

@@ -7,11 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from distsel.errors import InputError
+from distsel.errors import InputError, warn
 from distsel.options import CentralOptions, RunOptions, overlay, validate_keywords
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import Comparison, compare_all
-from distsel.runs.interruption import interruption
+from distsel.runs.idle import idle_options
+from distsel.runs.interruption import Interruption
 from distsel.runs.posing import Options, adjust
 from distsel.runs.result import Result
 from distsel.scenarios.scenario import Scenario
@@ -31,8 +32,8 @@ def run(scenario: Source, **options: Any) -> Result:
 def solve_central(scenario: Source, **options: Any) -> Result:
     """Solve it centrally. An infeasible problem gives a result with that status."""
     scenario, checked = _posed(scenario, CentralOptions, options)
-    with interruption(checked.solver == "exact") as interrupted:
-        return centrally.solve_central(scenario, checked, lambda best, bound: not interrupted)
+    with Interruption() as interruption:
+        return centrally.solve_central(scenario, checked, lambda best, bound: interruption.go_on())
 
 
 @overload
@@ -52,7 +53,7 @@ def compare(  # type: ignore[misc]
     results = scenario if isinstance(scenario, Mapping) else results
     if results is None:
         assert not isinstance(scenario, Mapping)
-        return compare_all(*_posed(scenario, RunOptions, options))
+        return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
     if options:
         raise InputError(f"{next(iter(options))} is for comparing on a scenario. Leave it out.")
     from distsel.report.convergence import comparison_figure
@@ -64,7 +65,7 @@ def compare(  # type: ignore[misc]
 
 
 def _posed(
-    source: Source | None, model: type[Options], given: dict[str, Any]
+    source: Source | None, model: type[Options], given: dict[str, Any], one_method: bool = True
 ) -> tuple[Scenario, Options]:
     """A result brings its own settings."""
     if isinstance(source, Result):
@@ -80,4 +81,7 @@ def _posed(
             raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
         given["method"] = f"{method.__module__}:{method.__name__}"
     options = validate_keywords(model, overlay(model, stored, given))
-    return adjust(scenario, options), options
+    scenario = adjust(scenario, options)
+    for warning in idle_options(given, scenario, options, one_method).values():
+        warn(warning)
+    return scenario, options

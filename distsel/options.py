@@ -96,7 +96,9 @@ class MethodOptions(Strict):
     no_reference: bool = _option(False, "solve nothing centrally")
     trace_every: int = _option(10, "rounds between the trace's rows; 0 keeps only the last", ge=0)
     challenges: int = _option(4, "tries to do without the plan's weakest node", ge=0, le=1000)
-    step_size: Positive = _option(0.25, "coba's step size")
+    step_size: Positive | None = _option(
+        None, "a constant step for coba; without it, the step falls"
+    )
     consensus_steps: Count = _option(2, "coba's consensus steps in an iteration", le=1000)
     fail: Annotated[list[str], ONE_OR_MORE] = _option([], "that sensor dies then; repeatable")
     notice_rounds: Count = _option(5, "from a death until its neighbours know of it", le=10_000)

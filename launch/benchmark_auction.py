@@ -25,6 +25,7 @@ import networks
 
 import central
 import distsel
+from distsel.runs.traffic import tsch_joules
 
 FIRST_SEED = 20_000
 Row = dict[str, Any]
@@ -56,12 +57,6 @@ def run(scenario: distsel.Scenario, method: str, **options: Any) -> Row:
     ).to_dict()
 
 
-def slotted(result: Row) -> float:
-    """The joules under --mac tsch, from the cells that every run counts."""
-    settings, cells = result["settings"], result["traffic"]["cells"]
-    return 1e-6 * settings["volts"] * sum(n * settings[f"{cell}_uc"] for cell, n in cells.items())
-
-
 def each(function: Callable[..., Row | None], jobs: Iterable[tuple[Any, ...]]) -> list[Row]:
     with ProcessPoolExecutor() as pool:
         return [row for row in pool.map(function, *zip(*jobs, strict=True)) if row]
@@ -83,7 +78,7 @@ def _cost(seed: int, shape: Row, problem: str) -> Row | None:
         assert ours["verified"]
         row[radio] = ours["traffic"]["joules"] / theirs["traffic"]["joules"]
         if not options:
-            row["tsch"] = slotted(ours) / slotted(theirs)
+            row["tsch"] = tsch_joules(ours) / tsch_joules(theirs)
             busiest = [one["traffic"]["busiest"]["joules"] for one in (ours, theirs)]
             row |= {"busiest": busiest[0] / busiest[1], "rounds": ours["rounds"]}
             row |= {"joules": ours["traffic"]["joules"], "collect's": theirs["traffic"]["joules"]}

@@ -1,6 +1,6 @@
 """Rounds, sparsity and energy of the distributed methods, on the test cases and on fresh networks.
 
-python launch/benchmark_methods.py [relaxed] [plans] [coba] [lossy] [frugal]
+python launch/benchmark_methods.py [relaxed] [plans] [coba] [lossy] [frugal] [uneven]
 The sensors run with no reference. The central solver judges them afterwards.
 """
 
@@ -16,8 +16,12 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import networks
+
+import central
 import distsel
 from distsel.node.contract import SAVINGS
+from distsel.runs.traffic import tsch_joules
 
 CASES = sorted(path for path in (Path(__file__).parents[1] / "tests/cases").glob("*-[0-9]*.json"))
 KINDS: dict[str, dict[str, Any]] = {
@@ -34,7 +38,7 @@ Row = dict[str, Any]
 
 
 def fresh(count: int, kinds: tuple[str, ...] = tuple(KINDS)) -> list[Name]:
-    return [(kind, 5000 + 100 * k + n) for k, kind in enumerate(kinds) for n in range(count)]
+    return [(kind, 6000 + 100 * k + n) for k, kind in enumerate(kinds) for n in range(count)]
 
 
 def load(name: Name) -> distsel.Scenario:
@@ -65,6 +69,7 @@ def judge(job: tuple[Name, Row]) -> Row | None:
         "rounds": run["rounds"],
         "error": max(gap, run["relaxed"]["violation"]),
         "joules": run["traffic"]["joules"],
+        "tsch": tsch_joules(run),
         "counts": (run["audit"]["l0_objective"], truth["audit"]["l0_objective"]),
     }
 
@@ -111,26 +116,57 @@ def lossy() -> None:
 
 
 def frugal() -> None:
-    """Joules beside the default's and the frugal run's, network by network."""
-    others: list[Row] = [{"method": "collect"}, {"method": "coba", "max_rounds": 10_000}]
+    """Joules beside the default's and `collect`'s, network by network."""
+    names = fresh(6)
     parts: list[Row] = [{name: True} for name in SAVINGS]
     parts += [{"frugal": True, name: False} for name in SAVINGS[1:]]
-    cases: list[Name] = list(CASES)
-    for names, variants in ((cases, others), (fresh(8), [others[0], *parts])):
-        default, thrifty = (measure(names, relaxed=True, frugal=on) for on in (False, True))
-        ratio("default / frugal", default, thrifty)
-        for variant in variants:
-            rows = measure(names, relaxed=True, **variant)
+    for relaxed_, variants in ((True, parts), (False, [])):
+        default, collect = (
+            measure(names, relaxed=relaxed_, method=m) for m in ("proximal", "collect")
+        )
+        ratio("default / collect", default, collect)
+        for variant in ({"frugal": True}, *variants):
+            rows = measure(names, relaxed=relaxed_, **variant)
             ratio("default / this", default, rows)
-            ratio("frugal / this", thrifty, rows)
+            ratio("this / collect", rows, collect)
 
 
 def ratio(label: str, ours: list[Row], theirs: list[Row]) -> None:
-    ratios = [a["joules"] / b["joules"] for a, b in zip(ours, theirs, strict=True)]
-    print(f"    {label}: median {median(ratios):.3g}, from {min(ratios):.3g} to {max(ratios):.3g}")
+    for price in ("joules", "tsch"):
+        ratios = [a[price] / b[price] for a, b in zip(ours, theirs, strict=True)]
+        spread = f"median {median(ratios):.3g}, from {min(ratios):.3g} to {max(ratios):.3g}"
+        print(f"    {label}, {price}: {spread}")
+
+
+def _uneven(seed: int) -> Row | None:
+    scenario, options = networks.uneven(seed, most=30, thin=seed % 2 == 1)
+    try:
+        truth = distsel.solve_central(scenario, **options).to_dict()
+    except central.SolverFailure:
+        print(f"the reference fails at seed {seed}")
+        return None
+    if truth["status"] == "infeasible":
+        return None
+    run = distsel.run(scenario, no_reference=True, trace_every=0, **options).to_dict()
+    ours, theirs = run.get("weighted_l0_objective", 0), truth["weighted_l0_objective"]
+    dense = run["verified"] and ours > max(1.3 * theirs, theirs + 2) + 1e-9
+    if dense or not run["verified"]:
+        print(f"seed {seed}: {run['status']}, l0 {ours:.3g} against {theirs:.3g}", flush=True)
+    return {"rounds": run["rounds"], "verified": run["verified"], "dense": dense}
+
+
+def uneven() -> None:
+    """Whole plans. Half the networks are corridors, or barely connected."""
+    with ProcessPoolExecutor() as pool:
+        rows = [row for row in pool.map(_uneven, range(40_000, 42_450)) if row]
+    unverified, dense = sum(not row["verified"] for row in rows), sum(row["dense"] for row in rows)
+    print(
+        f"{len(rows)} feasible: {unverified} did not converge; {dense} plans are over 1.3 times the "
+        f"central l0 objective and 2 more; median rounds {median(row['rounds'] for row in rows):g}"
+    )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (relaxed, plans, coba, lossy, frugal)}
+    parts = {part.__name__: part for part in (relaxed, plans, coba, lossy, frugal, uneven)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -16,10 +16,11 @@ from distsel.errors import InputError
 from distsel.files import claim
 from distsel.options import CentralOptions, RunOptions, overlay, validate
 from distsel.readers.assembly import TableOptions, from_tables
-from distsel.report.terminal import Progress, say
+from distsel.report.terminal import Progress, say, show
 from distsel.runs import comparison
 from distsel.runs.centrally import Searching, check_solver, solve_central, trade_off
-from distsel.runs.interruption import interruption
+from distsel.runs.idle import idle_options
+from distsel.runs.interruption import Interruption
 from distsel.runs.job import make_job
 from distsel.runs.posing import prepare, reachable, with_gamma
 from distsel.runs.result import FILES, Result
@@ -60,9 +61,6 @@ def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
             "Try a slightly different --gamma. `distsel run --no-reference` needs no central solve."
         )
         return 1
-    except BrokenPipeError:  # the reader has left, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     finally:
         if engine:
             engine.close()
@@ -80,14 +78,15 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
     where = f"{engine.hosts} MPI ranks" if engine else "one process"
     say(f"Solving {options.problem} by {options.method}, on {where}.")
     progress = Progress()
-    with interruption() as interrupted:
+    with Interruption() as interruption:
 
         def go_on(round_: int, row: dict[str, Any] | None) -> bool:
             progress.rounds(round_, row)
-            return not interrupted
+            return interruption.go_on()
 
-        result = run_sensors(scenario, options, engine, go_on, _searching(progress, interrupted))
-        if engine and not interrupted:  # a launcher that is shutting down leaves no time for this
+        result = run_sensors(scenario, options, engine, go_on, _searching(progress, interruption))
+        # A launcher that is shutting down leaves no time for this.
+        if engine and not interruption.asked_to_stop:
             engine.close()
         return output.deliver(result)
 
@@ -95,23 +94,23 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
 def _central(given: dict[str, Any]) -> int:
     output = _Output(given)
     scenario, options = _problem(given, CentralOptions)
-    with interruption(options.solver == "exact") as interrupted:
-        result = solve_central(scenario, options, _searching(Progress(), interrupted))
+    with Interruption() as interruption:
+        result = solve_central(scenario, options, _searching(Progress(), interruption))
     return output.deliver(result)
 
 
 def _compare(given: dict[str, Any]) -> int:
     output = _Output(given, comparison.FILES)
-    scenario, options = _problem(given, RunOptions)
-    with interruption() as interrupted:
-        found = comparison.compare_all(scenario, options, say, lambda *progress: not interrupted)
+    scenario, options = _problem(given, RunOptions, one_method=False)
+    with Interruption() as interruption:
+        found = comparison.compare_all(scenario, options, say, lambda *_: interruption.go_on())
     return output.deliver(found)
 
 
-def _searching(progress: Progress, interrupted: list[int]) -> Searching:
+def _searching(progress: Progress, interruption: Interruption) -> Searching:
     def go_on(best: float, bound: float) -> bool:
         progress.search(best, bound)
-        return not interrupted
+        return interruption.go_on()
 
     return go_on
 
@@ -142,7 +141,9 @@ def _scenario(given: dict[str, Any]) -> int:
     return 0
 
 
-def _problem(given: dict[str, Any], model: Any, quiet: bool = False) -> tuple[Scenario, Any]:
+def _problem(
+    given: dict[str, Any], model: Any, quiet: bool = False, one_method: bool = True
+) -> tuple[Scenario, Any]:
     tell = (lambda text: None) if quiet else say
     scenario = None
     stored: dict[str, Any] = {}
@@ -151,6 +152,8 @@ def _problem(given: dict[str, Any], model: Any, quiet: bool = False) -> tuple[Sc
     scenario, options = prepare(scenario, validate(model, overlay(model, stored, given)), tell)
     for note in (f"{path or 'Random network'}: {scenario}.", *scenario.notes()):
         tell(note)
+    for warning in idle_options(given, scenario, options, one_method).values():
+        tell(f"Warning: {warning}")
     return scenario, options
 
 
@@ -171,9 +174,9 @@ class _Output:
         )
         try:
             if self._json:
-                print(result.to_json(), flush=True)
+                show(result.to_json())
             elif not planless:
-                print(f"\n{result}", flush=True)
+                show(f"\n{result}")
             if message and (self._json or planless):
                 say(f"distsel: {message}")
         finally:

@@ -60,7 +60,7 @@ def join(size: int) -> None:
     from mpi4py import MPI
 
     if not MPI.Is_initialized():
-        MPI.Init()
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)  # a study calls MPI from a thread of its own
     if MPI.COMM_WORLD.size != size:
         raise mismatch
 

@@ -36,9 +36,12 @@ def main() -> int:
             if mpi.WORLD.rank:
                 mpi.serve()
                 return 0
-        from distsel.cli.commands import execute
+        from distsel.cli.attendant import attended
 
-        return execute(sys.argv[1:], mpi.MpiEngine() if size > 1 else None)
+        with attended():
+            from distsel.cli.commands import execute
+
+            return execute(sys.argv[1:], mpi.MpiEngine() if size > 1 else None)
     except InputError as error:
         if rank == 0:
             print(f"distsel: {error}", file=sys.stderr)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import signal
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +15,13 @@ from distsel.files import claim, read_json
 from distsel.options import suggest
 from distsel.report.study import study_figure, study_table
 from distsel.report.style import FORMATS, save
-from distsel.report.terminal import say
+from distsel.report.terminal import say, show, speaking
 from distsel.runs.comparison import FILES, Comparison
 from distsel.runs.result import Result
 from distsel.studies.design import Drawing, Study, read_study
 from distsel.studies.measures import MEASURES
 from distsel.studies.runner import complete, cores, local_pool
-from distsel.studies.store import Store
+from distsel.studies.store import Store, alone_in
 from distsel.studies.tables import write_tables
 from distsel.text import counted
 
@@ -31,11 +34,20 @@ def study(given: dict[str, Any], engine: MpiEngine | None) -> int:
     _check_figures(design, given["study"])
     if given["workers"] is not None and given["workers"] < 1:
         raise InputError(f"--workers is {given['workers']}, but it must be 1 or more.")
+    for warning in design.warnings:
+        say(f"Warning: {warning}")
+    with alone_in(folder):
+        return _run_study(design, folder, given, engine)
+
+
+def _run_study(design: Study, folder: Path, given: dict[str, Any], engine: MpiEngine | None) -> int:
     store = Store(folder, design, given["overwrite"])
+    for path in store.damaged:
+        say(f"{path} is damaged, so that run will be done again.")
     workers = engine.hosts - 1 if engine else given["workers"] or cores()
     say(f"{counted(len(design.tasks), 'run')}, {len(store.rows):,} saved; {workers} at a time.")
     try:
-        with engine.pool() if engine else local_pool(workers) as pool:
+        with _stoppable(), speaking(), engine.pool() if engine else local_pool(workers) as pool:
             complete(design, store, pool, workers)
     except (KeyboardInterrupt, BrokenExecutor) as stop:
         cause = "Interrupted" if isinstance(stop, KeyboardInterrupt) else "A worker was killed"
@@ -54,9 +66,24 @@ def study(given: dict[str, Any], engine: MpiEngine | None) -> int:
             save(study_figure(design.axes, rows, drawing.x, drawing.y, drawing.log), folder / name)
         else:
             say(f"Figure {name} has no runs at this size, and was not drawn.")
-    print(study_table(design.axes, summary))
+    show(study_table(design.axes, summary))
     say(f"Wrote runs.csv, summary.csv and the figures in {folder}")
     return 0
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """A batch system's SIGTERM is taken as Ctrl-C."""
+
+    def stop(number: int, frame: object) -> None:
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _check_figures(design: Study, path: Path) -> None:

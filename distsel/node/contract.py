@@ -72,6 +72,7 @@ class Settings:
     challenges: int
     lossy: bool  # whether a message can be lost for good
     step_size: float
+    falling_step: bool  # the user gave no step size
     consensus_steps: int
     tree_consensus: bool
     quantize: bool

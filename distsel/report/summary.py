@@ -63,6 +63,8 @@ def _plans(document: Document) -> list[list[str]]:
             rows.append(["shared sensors, links", shared])
     elif relaxed.get("error") is not None:
         rows.append(["error", f"{relaxed['error']:.1e}"])
+    if proof := document.get("proof"):
+        rows.append(["proven relaxed gap", _gap(proof["relaxed_gap"])])
     add("audit", lambda s: "passed" if s["audit"]["passed"] else _failure(s["audit"]))
     return rows
 
@@ -121,6 +123,10 @@ def _faint_links(document: Document) -> list[str]:
 
 def times(ratio: float) -> str:
     return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
+
+
+def _gap(gap: float | None) -> str:
+    return "none" if gap is None else f"{gap:.1e}"
 
 
 def _bound(side: Document) -> str:

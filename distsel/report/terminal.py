@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from tabulate import tabulate
 
+from distsel.errors import InputError
 from distsel.text import printable
 
 
@@ -20,8 +23,47 @@ def table(rows: Sequence[Sequence[str]], first: str = "right") -> str:
     return tabulate(cells, tablefmt="plain", colalign=alignment, disable_numparse=True)
 
 
+_last_said = time.monotonic()
+
+
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    global _last_said
+    _last_said = max(_last_said, time.monotonic())
+    sys.stderr.write(printable(text) + "\n")
+    sys.stderr.flush()
+
+
+def show(text: str) -> None:
+    """On standard output. A reader that has left, as `head` does, is no fault."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would try again
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(
+                f"Standard output cannot be written: {error.strerror}. Send it elsewhere."
+            ) from None
+
+
+def silence() -> float:
+    """The seconds since anything was said."""
+    return time.monotonic() - _last_said
+
+
+@contextmanager
+def speaking() -> Iterator[None]:
+    """While something else shows progress, such as a bar."""
+    global _last_said
+    _last_said = math.inf
+    try:
+        yield
+    finally:
+        _last_said = time.monotonic()
+
+
+def pace(elapsed: float) -> float:
+    """The seconds between lines of progress."""
+    return min(max(elapsed / 20, 1), 15)
 
 
 class Progress:
@@ -36,7 +78,7 @@ class Progress:
         elapsed = time.monotonic() - self._start
         if elapsed < self._next:
             return False
-        self._next = elapsed + min(1 + elapsed / 5, 15)
+        self._next = elapsed + pace(elapsed)
         return True
 
     def search(self, best: float, bound: float) -> None:
@@ -46,7 +88,7 @@ class Progress:
             say(f"{seconds:6.1f} s  best l0 objective {best:<8.6g} lower bound {bound:.6g}")
 
     def rounds(self, round_: int, row: dict[str, Any] | None) -> None:
-        if not self._due():
+        if not round_ or not self._due():
             return
         line = f"round {round_:>6,}"
         if row:

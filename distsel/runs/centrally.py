@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import central
 from central import Plan, Problem
+from central.feasibility import round_up
 from distsel.errors import InputError
 from distsel.options import CentralOptions
 from distsel.runs.posing import pose, with_gamma
@@ -58,6 +59,8 @@ def solve_central(
         found["relaxed"] = {"objective": problem.objective(answer.relaxed)}
     if answer.interrupted:
         found["message"] = "Interrupted. This is the best plan so far, and the bound holds."
+    elif loose := loose_gamma(problem, answer.relaxed, options):
+        found["message"] = loose
     elif not found.get("optimality", {}).get("proven", True):
         found["message"] = "The plan is not proven to be the sparsest. Try a longer --time-limit."
     return Result.new(
@@ -113,6 +116,15 @@ def reference(
 def counting_floor(options: CentralOptions, finished: bool = True) -> float:
     """An unrounded plan has many values that are all but zero, so its counts start at delta."""
     return options.delta if options.relaxed or not finished else 0.0
+
+
+def loose_gamma(problem: Problem, relaxed: Plan, options: CentralOptions) -> str | None:
+    if problem.kind == "links" or not 0 < (highest := relaxed.rates.max()) < options.delta:
+        return None
+    return (
+        f"Gamma is needlessly loose: the best rates are at most {highest:.2g}, below --delta. "
+        f"Try --gamma {round_up(2 * highest * problem.gamma, 1):g}."
+    )
 
 
 def refusal(error: central.Infeasible) -> dict[str, Any]:

@@ -4,26 +4,35 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Any, Self
 
 
-@contextmanager
-def interruption(wanted: bool = True) -> Iterator[list[int]]:
-    """The signals received so far. A second Ctrl-C raises KeyboardInterrupt as usual."""
-    received: list[int] = []
+class Interruption:
+    """Until the work first asks whether to go on, it has nothing to lose, and Ctrl-C ends it.
 
-    def note(number: int, frame: object) -> None:
-        if received and number == signal.SIGINT:
+    After that, the first Ctrl-C is only noted. A second raises KeyboardInterrupt as usual.
+    """
+
+    def __init__(self) -> None:
+        self.asked_to_stop = False
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def go_on(self) -> bool:
+        # Only the main thread gets signals.
+        if not self._previous and threading.current_thread() is threading.main_thread():
+            self._previous = {
+                n: signal.signal(n, self._note) for n in (signal.SIGINT, signal.SIGTERM)
+            }
+        return not self.asked_to_stop
+
+    def _note(self, number: int, frame: object) -> None:
+        if self.asked_to_stop and number == signal.SIGINT:
             raise KeyboardInterrupt
-        received.append(number)
+        self.asked_to_stop = True
 
-    # Only the main thread gets signals.
-    main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if main and wanted else ()
-    previous = {number: signal.signal(number, note) for number in numbers}
-    try:
-        yield received
-    finally:
-        for number, handler in previous.items():
+    def __exit__(self, *error: object) -> None:
+        for number, handler in self._previous.items():
             signal.signal(number, handler)

@@ -18,6 +18,8 @@ from distsel.runs.centrally import check_solver
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 
+USUAL_STEP = 0.25  # what a user's own method is told, if no step is given
+
 
 def make_job(scenario: Scenario, options: RunOptions) -> Job:
     """Raises InputError for options that do not go together."""
@@ -39,6 +41,8 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         "dimension": net.dimension,
         "gamma": scenario.gamma,
         "lossy": channel.loses,
+        "step_size": options.step_size or USUAL_STEP,
+        "falling_step": options.step_size is None,
     }
     values |= _savings(options, channel)
     settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})

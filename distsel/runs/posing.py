@@ -102,7 +102,11 @@ def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, floa
         return {}
     best: tuple[float, int] | None = None
     for seed in range(MOST_SEEDS if options.sensors <= SEEDS_TRIED else SEEDS_TRIED):
-        lowest = _lowest_gamma(pose(draw(options.model_copy(update={"seed": seed})), options))
+        if seed == 1:
+            say(f"Seed 0 with gamma {options.gamma:g} is infeasible or nearly so. Trying others.")
+        problem = pose(draw(options.model_copy(update={"seed": seed})), options)
+        hopeless = best and problem.quality(np.ones(options.sensors)) >= best[0]
+        lowest = None if hopeless else _lowest_gamma(problem)
         if lowest is not None and (best is None or lowest < best[0]):
             best = lowest, seed
         if best and (
@@ -112,10 +116,7 @@ def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, floa
     if best is None or (best[1] == 0 and best[0] < options.gamma):
         return {}
     gamma = options.gamma if best[0] < options.gamma else round_up(HEADROOM * best[0])
-    say(
-        f"Seed 0 with gamma {options.gamma:g} is infeasible or nearly so. "
-        f"Picked --seed {best[1]} --gamma {gamma:g}."
-    )
+    say(f"Picked --seed {best[1]} --gamma {gamma:g}.")
     return {"seed": best[1], "gamma": gamma}
 
 

@@ -32,8 +32,17 @@ FILES = (
 )
 
 
+def _harmless(problem: Problem, plan: Plan, floor: float) -> float:
+    """A floor is lowered until the rates below it hardly matter to the estimate."""
+    if floor and problem.kind != "links" and math.isfinite(whole := problem.quality(plan.rates)):
+        while problem.quality(plan.rates * (plan.rates >= floor)) > 1.1 * whole:
+            floor /= 100
+    return floor
+
+
 def describe(problem: Problem, plan: Plan, floor: float) -> dict[str, Any]:
     """A plan, its cost and its audit, as the document holds them. Counts start at `floor`."""
+    floor = _harmless(problem, plan, floor)
     net, report = problem.network, audit(problem, plan, floor=floor)
     findings = asdict(report)
     roles = findings.pop("roles")

@@ -17,7 +17,7 @@ from distsel.node.contract import Proof, Status, Vector
 from distsel.options import RunOptions
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
-from distsel.runs.centrally import Reference, Searching, counting_floor, refusal
+from distsel.runs.centrally import Reference, Searching, counting_floor, loose_gamma, refusal
 from distsel.runs.job import make_job
 from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
 from distsel.runs.posing import pose, survivors
@@ -74,6 +74,11 @@ def run_sensors(
     planned = run.status not in ("infeasible", "no_plan")
     floor = counting_floor(options, finished=run.status == "converged")
     found = describe(problem, run.plan, floor) if planned else {}
+    loose = loose_gamma(problem, optimum or run.relaxed_plan or run.plan, options)
+    if run.status == "round_limit" and loose:
+        run = run._replace(message=f"{run.message} {loose}")
+    elif run.status == "converged":
+        remark = remark or loose
     if run.status == "converged" and not found["audit"]["passed"]:
         remark = _failed_audit(options)
     found |= {
@@ -100,6 +105,7 @@ def run_sensors(
 def _run(
     problem: Problem, layout: Layout, job: Job, trace: Trace, engine: Engine, go_on: GoOn
 ) -> Run:
+    go_on(0, None)
     outcomes, seconds = engine.run(job, layout.shares, watch(trace, job, layout, go_on))
     statuses = layout.by_sensor([outcome.status for outcome in outcomes])
     relaxed = [outcome.relaxed_plan for outcome in outcomes if outcome.relaxed_plan]

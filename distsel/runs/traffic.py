@@ -34,6 +34,12 @@ def traffic(ids: Sequence[str], trace: Trace, bill: Bill, battery_joules: float)
     }
 
 
+def tsch_joules(result: Row) -> float:
+    """What a run costs under --mac tsch, whichever way it was priced."""
+    settings, cells = result["settings"], result["traffic"]["cells"]
+    return 1e-6 * settings["volts"] * sum(n * settings[f"{cell}_uc"] for cell, n in cells.items())
+
+
 def _faint_links(bill: Bill) -> Row | None:
     """The fewest that make up most of the bill, if a few do."""
     faint, total = np.flatnonzero(bill.qualities < FAINT), bill.by_edge.sum()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsel.errors import InputError
-from distsel.options import NetworkOptions, validate_keywords
+from distsel.errors import InputError, warn
+from distsel.options import NetworkOptions, suggest, validate_keywords
 from distsel.scenarios.paper import draw
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
@@ -17,6 +17,7 @@ from distsel.scenarios.schema import FORMAT
 if TYPE_CHECKING:
     import networkx as nx
 
+LINK_FIELDS = "reliability", "reliability_std"
 SENSOR_FIELDS = ("regressor", "noise_std", "max_rate", "battery", "min_rate")
 
 
@@ -98,6 +99,8 @@ def from_graph(graph: nx.Graph, *, access_points: Iterable[Hashable], gamma: flo
         raise InputError(
             f"Access point {missing[0]!r} is not in the graph. Add it, or name another."
         )
+    _warn_of_near_misses("node", graph.nodes.values(), ("pos", "position", *SENSOR_FIELDS))
+    _warn_of_near_misses("edge", graph.edges.values(), LINK_FIELDS)
     sensors: list[dict[str, Any]] = []
     sinks: list[dict[str, Any]] = []
     for node, data in graph.nodes(data=True):
@@ -107,11 +110,20 @@ def from_graph(graph: nx.Graph, *, access_points: Iterable[Hashable], gamma: flo
         (sinks if node in points else sensors).append({"id": str(node), **_numbers(known)})
     links = [
         {"from": str(sender), "to": str(receiver)}
-        | _numbers({field: data.get(field) for field in ("reliability", "reliability_std")})
+        | _numbers({field: data.get(field) for field in LINK_FIELDS})
         for sender, receiver, data in graph.to_directed(as_view=True).edges(data=True)
     ]
     head = {"format": FORMAT, "gamma": float(gamma), "access_points": sinks}
     return Scenario(head | {"sensors": sensors, "links": links}, "from_graph")
+
+
+def _warn_of_near_misses(
+    owner: str, each: Iterable[Mapping[Any, Any]], known: Sequence[str]
+) -> None:
+    """A graph may carry other attributes, so only those that look like ours are named."""
+    for name in dict.fromkeys(str(name) for data in each for name in data if name not in known):
+        if hint := suggest(name, known, likeness=0.75):
+            warn(f"The {owner} attribute {name!r} is not used.{hint}")
 
 
 def _numbers(fields: dict[str, Any]) -> dict[str, Any]:

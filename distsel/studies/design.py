@@ -17,6 +17,7 @@ from distsel.errors import InputError
 from distsel.files import check_format, read_text
 from distsel.options import RunOptions, Strict, validate
 from distsel.runs.centrally import check_solver
+from distsel.runs.idle import idle_options
 from distsel.runs.job import make_job
 from distsel.runs.posing import adjust
 from distsel.scenarios.paper import draw
@@ -69,6 +70,7 @@ class Study:
     axes: list[str]
     tasks: list[Task]
     figures: dict[str, Drawing]
+    warnings: list[str]  # of options that do nothing in any run
 
 
 def read_study(path: Path, quick: bool) -> Study:
@@ -77,6 +79,8 @@ def read_study(path: Path, quick: bool) -> Study:
         document = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}. Correct it.") from None
+    if not document.keys() - {"format"}:
+        raise InputError(f"{path} is empty. Give it seeds, [fixed] or [grid]: see docs/studies.md.")
     check_format({"format": FORMAT} | document, FORMAT, str(path))
     for name in document.keys() & RunOptions.model_fields.keys():
         raise InputError(f"{path}: {name} is an option. Put it under [fixed] or [grid].")
@@ -94,6 +98,8 @@ def read_study(path: Path, quick: bool) -> Study:
 
     axes = {axis: _choices(path, axis, values) for axis, values in grid.items()}
     tasks: list[Task] = []
+    idle: dict[str, str] = {}
+    useful: set[str] = set()
     for labels in itertools.product(*axes.values()):
         point = dict(zip(axes, labels, strict=True))
         options: dict[str, Any] = {}
@@ -101,7 +107,10 @@ def read_study(path: Path, quick: bool) -> Study:
             for name in options.keys() & axes[axis][label].keys():
                 raise InputError(f"{path}: two axes of the grid set {name}. Keep one.")
             options |= axes[axis][label]
-        tasks += _tasks(path, point, fixed | options, seeds)
+        more, unused = _tasks(path, point, fixed | options, seeds)
+        tasks += more
+        idle |= unused
+        useful |= (fixed | options).keys() - unused.keys()
     for name, drawing in file.figures.items():
         for axis, label in drawing.where.items():
             if axis in axes and label not in list(axes[axis]) and not quick:
@@ -109,7 +118,9 @@ def read_study(path: Path, quick: bool) -> Study:
                     f"{path}: figures.{name} wants {axis} = {label!r}, which "
                     "the grid lacks. Correct it."
                 )
-    return Study(list(grid), tasks, file.figures)
+    return Study(
+        list(grid), tasks, file.figures, [idle[name] for name in idle if name not in useful]
+    )
 
 
 def _choices(path: Path, axis: str, values: list[Any]) -> dict[Any, dict[str, Any]]:
@@ -126,7 +137,10 @@ def _choices(path: Path, axis: str, values: list[Any]) -> dict[Any, dict[str, An
     return choices
 
 
-def _tasks(path: Path, point: dict[str, Any], options: dict[str, Any], seeds: range) -> list[Task]:
+def _tasks(
+    path: Path, point: dict[str, Any], options: dict[str, Any], seeds: range
+) -> tuple[list[Task], dict[str, str]]:
+    """Also a warning for each option that does nothing at this point."""
     if "seed" in options:
         raise InputError(f"{path}: seed is set by the study. Use seeds and first_seed, at the top.")
     name = options.pop("scenario", None)
@@ -137,6 +151,7 @@ def _tasks(path: Path, point: dict[str, Any], options: dict[str, Any], seeds: ra
         check_solver(checked)
         if checked.method != CENTRAL:
             make_job(network, checked)
+        idle = idle_options(options, network, checked, one_method=checked.method != CENTRAL)
     except InputError as error:
         raise InputError(f"{path}, at {point}: {error}" if point else f"{path}: {error}") from None
     # Defaults stay out of the key, so that a release that adds an option still resumes a study.
@@ -144,7 +159,7 @@ def _tasks(path: Path, point: dict[str, Any], options: dict[str, Any], seeds: ra
     stem = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
     return [
         Task(point, seed, options | {"seed": seed}, scenario, f"{stem}-{seed}") for seed in seeds
-    ]
+    ], idle
 
 
 def _underscored(table: dict[str, Any]) -> dict[str, Any]:

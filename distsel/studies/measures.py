@@ -13,6 +13,7 @@ from distsel.runs.centrally import solve_central
 from distsel.runs.posing import pose
 from distsel.runs.result import plain
 from distsel.runs.solving import run_sensors
+from distsel.runs.traffic import tsch_joules
 from distsel.studies.design import CENTRAL, Task
 
 # The paper's four ranges of link probability, by their upper ends.
@@ -25,7 +26,7 @@ COUNTED = {f"active_{what}": what for what in ("sensors", "relays", "links")}
 TRAFFIC = ("messages", "payload_bytes", "frames", "joules")
 MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
-    "reference_l0_objective", "seconds", "lower_bound", "gamma_found",
+    "reference_l0_objective", "seconds", "lower_bound", "gamma_found", "tsch_joules",
 )  # fmt: skip
 STATUSES = ("converged", "round_limit", "infeasible", "failed")
 
@@ -52,6 +53,7 @@ def measure(task: Task) -> dict[str, Any]:
     row["gamma_found"] = document["scenario"]["gamma"] if options.max_sensors else None
     row["lower_bound"] = document.get("optimality", {}).get("lower_bound")
     row["error"] = document.get("relaxed", {}).get("error")
+    row["tsch_joules"] = tsch_joules(document) if traffic else None
     row["busiest_joules"] = traffic.get("busiest", {}).get("joules")
     row["reference_l0_objective"] = (
         document.get("reference", {}).get("audit", {}).get("l0_objective")

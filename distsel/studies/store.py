@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from distsel import __version__
 from distsel.errors import InputError
@@ -12,6 +16,26 @@ from distsel.files import check_format, claim, read_json, write_atomically
 from distsel.studies.design import Study, Task
 
 FORMAT = "distsel-study-run/1"
+
+
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """The system drops the lock when its process ends, however that happens."""
+    claim([folder / ".lock"], overwrite=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"Another study is running in {folder}. Wait for it, or choose another --out."
+        ) from None
+    except (NotImplementedError, OSError):  # some shared file systems have no locks
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class Store:
@@ -31,12 +55,18 @@ class Store:
                 "add --overwrite to start again."
             )
         self.rows: dict[str, dict[str, Any]] = {}
+        self.damaged: list[Path] = []  # whose runs will be done again
         for key, path in saved.items():
-            document = read_json(path)
-            check_format(document, FORMAT, str(path))
-            if not isinstance(document.get("row"), dict) or "status" not in document["row"]:
-                raise InputError(f"{path} is damaged. Delete it, and that run will be repeated.")
-            self.rows[key] = document["row"] | {"version": document.get("version")}
+            try:
+                document = read_json(path)
+            except InputError:
+                document = {}
+            if str(document.get("format")).startswith("distsel-study-run/"):
+                check_format(document, FORMAT, str(path))
+            if isinstance(document.get("row"), dict) and "status" in document["row"]:
+                self.rows[key] = document["row"] | {"version": document.get("version")}
+            else:
+                self.damaged.append(path)
 
     def add(self, task: Task, row: dict[str, Any]) -> None:
         document = {"format": FORMAT, "version": __version__, "options": task.options, "row": row}

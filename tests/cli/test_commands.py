@@ -2,9 +2,11 @@
 
 import csv
 import json
+import signal
+import subprocess
 
 import pytest
-from helpers import case_path, chain
+from helpers import case_path, chain, command
 
 import distsel
 from distsel.files import csv_text
@@ -62,3 +64,47 @@ def test_ids_stay_text(call, tmp_path):
     assert r"[red]\x1b[2J" in out
     assert list(distsel.Result.load(tmp_path / "a").rates) == ids[:3]
     assert csv_text(["id"], [["=1+1"], [-1.5]]) == "id\n'=1+1\n-1.5\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "idle"),
+    [
+        ("--step-size 1 --tol 0.01", ["--step-size"]),
+        ("--problem links --gamma 9 --alpha-links 2", ["--gamma"]),
+        ("--method collect --tol 0.1 --idle-uc 3 --max-rounds 99", ["--idle-uc", "--tol"]),
+        ("--method collect --no-reference --no-relaxed --solver greedy", []),
+    ],
+)
+def test_an_option_that_does_nothing_gets_a_warning(call, arguments, idle):
+    chain(3, gamma=400).save("s.json")
+    code, _, err = call("s.json", "--relaxed", *arguments.split(), "--out", "a")
+    warned = sorted(line.split()[1] for line in err.splitlines() if line.startswith("Warning"))
+    assert (code, warned) == (0, idle)
+    assert "Warning" not in call("a")[2]  # a result's own settings were not asked for now
+
+
+def test_a_plan_that_fails_the_audit_exits_5(call):
+    code, out, _ = call("--method", "troublemakers:OneBroadcast")
+    assert (code, "fails the audit" in out.splitlines()[-1]) == (5, True)
+
+
+def test_a_full_disk_gets_one_message_and_the_folder_is_still_written(tmp_path):
+    with open("/dev/full", "w") as full:
+        arguments = command("central", "--json", "--out", tmp_path)
+        done = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True, timeout=99)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert "No space left" in done.stderr.splitlines()[-1]
+    assert (tmp_path / "result.json").exists()
+
+
+def test_a_long_solve_shows_progress_and_ends_at_ctrl_c():
+    with subprocess.Popen(
+        command("--dim", 24, "--no-reference"),
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if "Still working" in line)
+        process.send_signal(signal.SIGINT)
+        rest = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Picked" in rest, "Traceback" in rest) == (130, False, False)

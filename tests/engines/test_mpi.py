@@ -20,6 +20,7 @@ def same_run(one, other):
         {(x["from"], x["to"]): x["probability"] for x in r["plan"]["links"]} for r in (one, other)
     ]
     assert links[0] == pytest.approx(links[1], abs=1e-9)
+    assert one.get("proof") == pytest.approx(other.get("proof"))
     assert one["traffic"]["cells"] == other["traffic"]["cells"]
     assert one["traffic"]["joules_by_sensor"] == pytest.approx(other["traffic"]["joules_by_sensor"])
 
@@ -41,6 +42,7 @@ SMALL = "--sensors 8 --seed 3 --gamma 2 --side 4"
         (8, f"{SMALL} --relaxed --frugal --fail 2@50 --fail 7@80 --gamma 5 --mac tsch"),
         (3, "islands-24 --method collect --fail 14@8 --channel arq --max-retries 2"),
         (3, "corridor-40 --method auction --relaxed --criterion worst --channel arq"),
+        (6, "--sensors 6 --seed 1 --gamma 140 --relaxed --frugal"),
         (24, "islands-24 --relaxed"),
         (24, "islands-24 --frugal --challenges 1"),
         (4, "corridor-40 --relaxed --frugal --channel lossy --loss 0.2"),

@@ -31,9 +31,13 @@ def test_proximal_survives_loss_and_thrift(name, radio):
 
 
 @pytest.mark.parametrize("kind", ["ssls", "ssrls"])
-def test_coba_comes_within_five_percent(kind):
+def test_coba_comes_within_five_percent_where_prices_have_far_to_go(kind):
     result = distsel.run(
-        case("paper-30"), method="coba", problem=kind, relaxed=True, max_rounds=10_000
+        distsel.random_scenario(seed=12),
+        method="coba",
+        problem=kind,
+        relaxed=True,
+        max_rounds=10_000,
     )
     assert result.to_dict()["relaxed"]["error"] <= 5e-2
 

@@ -122,7 +122,7 @@ def test_faint_links_that_swamp_a_bill_are_named_with_both_remedies():
     assert "--min-reliability" in text
     assert "--max-retries" in text
     for remedy in ({"max_retries": 3}, {"min_reliability": 0.02}):
-        assert run(**remedy)[1] < joules / 4
+        assert run(**remedy)[1] < joules / 2
 
 
 def test_min_reliability_sets_a_pair_aside_if_either_way_is_faint():

@@ -1,5 +1,6 @@
 """The commands as Python functions, and their results."""
 
+import networkx as nx
 import pytest
 from helpers import case, chain
 from troublemakers import Shouts
@@ -32,3 +33,14 @@ def test_an_unrounded_plan_is_counted_from_delta_up():
 def test_a_misspelt_keyword():
     with pytest.raises(distsel.InputError, match="Did you mean relaxed"):
         distsel.run(case("paper-30"), relaxd=True)
+
+
+def test_idle_keywords_and_near_misses_warn_at_the_users_line():
+    with pytest.warns(UserWarning, match="step-size does nothing") as caught:
+        distsel.run(chain(3), relaxed=True, step_size=1)
+    assert caught[0].filename == __file__
+    graph = nx.Graph([("a", "gate", {"reliability": 0.9, "colour": "red"})])
+    graph.add_node("a", regressor=[1.0], batery=0.5)
+    with pytest.warns(UserWarning, match="'batery' is not used. Did you mean battery") as caught:
+        distsel.from_graph(graph, access_points=["gate"], gamma=9)
+    assert len(caught) == 1

@@ -1,11 +1,12 @@
 """Studies, killed, resumed and miswritten."""
 
 import csv
+import shutil
 import subprocess
 import time
 
 import pytest
-from helpers import ENV, ROOT, cli, command
+from helpers import ENV, ROOT, TESTS, cli, command
 
 STUDY = """
 seeds = 6
@@ -27,7 +28,8 @@ def table(folder):
 def test_a_killed_study_resumes_to_the_same_table(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text(STUDY)
-    assert cli("study", study, "--out", tmp_path / "whole", ranks=3).returncode == 0
+    whole = cli("study", study, "--out", tmp_path / "whole", ranks=3)
+    assert (whole.returncode, "Warning" in whole.stderr) == (0, False)
 
     runs = tmp_path / "cut/runs"
     arguments = command("study", study, "--out", tmp_path / "cut", "--workers", 1)
@@ -75,3 +77,44 @@ def test_the_shipped_studies_are_sound(name):
     study = read_study(ROOT / f"launch/{name}.toml", quick=True)
     assert study.figures
     assert 0 < len(study.tasks) < 200
+
+
+def started(tmp_path, text=STUDY):
+    (tmp_path / "study.toml").write_text(text)
+    arguments = command("study", "study.toml", "--out", "a", "--workers", 1)
+    process = subprocess.Popen(arguments, env=ENV, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    while not list(tmp_path.glob("a/runs/*.json")) and process.poll() is None:
+        time.sleep(0.01)
+    return process
+
+
+def test_a_second_study_is_refused_and_sigterm_says_how_to_resume(call, tmp_path):
+    with started(tmp_path, STUDY.replace("seeds = 6", "seeds = 600")) as process:
+        code, _, err = call("study", "study.toml", "--out", "a")
+        process.terminate()
+        said = process.communicate(timeout=60)[1]
+    assert (code, "Another study" in err) == (2, True)
+    assert (process.returncode, "resumes" in said, "leaked" in said) == (130, True, False)
+
+
+@pytest.mark.parametrize("damage", [lambda text: text[:20], lambda text: "", lambda text: "[1]"])
+def test_a_damaged_run_is_done_again(call, tmp_path, damage):
+    folder = shutil.copytree(TESTS / "stored/study-1", tmp_path / "a")
+    path = min(folder.glob("runs/*.json"))
+    path.write_text(damage(path.read_text()))
+    code, _, err = call("study", TESTS / "stored/study-1.toml", "--out", "a", "--workers", 1)
+    assert (code, "3 saved" in err, "status" in path.read_text()) == (0, True, True)
+
+
+def test_an_empty_study_is_refused(call, tmp_path):
+    (tmp_path / "study.toml").write_text("# to do\n")
+    code, _, err = call("study", "study.toml", "--out", "a")
+    assert (code, "is empty" in err) == (2, True)
+
+
+def test_only_an_option_that_is_idle_in_every_run_is_named(tmp_path):
+    from distsel.studies.design import read_study
+
+    path = tmp_path / "study.toml"
+    path.write_text(STUDY.replace("[grid]", "tol = 0.01\nstep_size = 1\n[grid]"))
+    assert [text.split()[0] for text in read_study(path, False).warnings] == ["--step-size"]

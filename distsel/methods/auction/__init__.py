@@ -24,8 +24,13 @@ def _build(block: Block, settings: Settings, bidding: bool) -> Program:
 AUCTION = Method(
     "auction",
     partial(_build, bidding=True),
-    reads=("tol",),
+    reads=("tol", "steps"),
     problems=("ssls", "ssrls"),
     computer=True,
 )
-COLLECT = Method("collect", partial(_build, bidding=False), reads=(), computer=True)
+COLLECT = Method(
+    "collect",
+    partial(_build, bidding=False),
+    reads=("solver", "time_limit", "steps"),
+    computer=True,
+)

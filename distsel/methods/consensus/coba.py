@@ -10,6 +10,9 @@ each incoming link's T_pi <= r_i (v). An iteration is
 
 and the answer is the running mean of the minimisers. The link values go out in an iteration's
 first round and the new prices in its second, so it takes max(phi, 2) rounds.
+
+A constant alpha must be long for the prices to get far, and short for the mean to come near. So
+unless the user fixes it, it falls as 1/k, and the mean weighs iteration k by about k^2.
 """
 
 from __future__ import annotations
@@ -28,6 +31,8 @@ from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Post, Settings, V
 PRICE_RANGE = (1e-3, 1e3)
 RELAY_STEP = 0.8  # with relays a rate is 0 or the whole cap, so the subgradients are larger
 INFORMATION_STEP = 0.25  # Y's step, beside that of the routing prices
+FIRST_STEP, HALVED_AFTER = 4.0, 120  # iterations. A step twice as long at first overshoots.
+RECENCY = 2  # the power of k in the mean's weights
 
 
 class Coba:
@@ -41,7 +46,6 @@ class Coba:
         self.shared_prices = self.starts_again = False
         self.margins = np.zeros(rows)
         self._length = max(settings.consensus_steps, 2)
-        self._step = settings.step_size * (RELAY_STEP if settings.problem == "ssrls" else 1.0)
         self._briefed = np.zeros(rows, dtype=bool)
         self._iterations = np.zeros(rows)
         self._factors = np.tile(np.eye(m), (rows, 1, 1))
@@ -112,6 +116,17 @@ class Coba:
             posts.append(Post("price", edges, self._copies[block.owners[edges]], True))
         return posts
 
+    def _steps(self) -> Vector:
+        settings = self._settings
+        falling = FIRST_STEP / (1 + self._iterations / HALVED_AFTER)
+        steps = falling if settings.falling_step else np.full(len(falling), settings.step_size)
+        return steps * (RELAY_STEP if settings.problem == "ssrls" else 1.0)
+
+    def _newest_share(self) -> Vector:
+        """Of the running mean."""
+        recency = RECENCY if self._settings.falling_step else 0
+        return self._briefed * (1 + recency) / (np.maximum(self._iterations, 1) + recency)
+
     def _minimise(self) -> None:
         """Off; or fully on with its cheapest link; or at 1/k with its k cheapest links."""
         block, costs, m = self._block, self._costs, self._settings.dimension
@@ -154,14 +169,14 @@ class Coba:
         basis = factors @ vectors
         shares = pack((basis / roots[:, None]) @ basis.swapaxes(1, 2))
         shares *= (roots.sum(axis=1) * (1 + self.margins) / sensors)[:, None]
-        fresh = self._briefed / np.maximum(self._iterations, 1)
+        fresh = self._newest_share()
         self._mean_copies += fresh[:, None] * (self._copies - self._mean_copies)
-        step = INFORMATION_STEP * self._step * self._briefed * cost / yield_**2
+        step = INFORMATION_STEP * self._steps() * self._briefed * cost / yield_**2
         self._copies += step[:, None] * (shares - self._rates[:, None] * self._information)
 
     def _price_routing(self) -> None:
         block, links = self._block, self._links
-        fresh = self._briefed / np.maximum(self._iterations, 1)
+        fresh = self._newest_share()
         self._mean_rates += fresh * (self._rates - self._mean_rates)
         self._mean_links += fresh[block.owners, None] * (links - self._mean_links)
         paid = (
@@ -169,7 +184,7 @@ class Coba:
         )
         self._mean_prices += fresh[block.owners] * (paid - self._mean_prices)
 
-        step = self._step * self._scales[0]
+        step = self._steps() * self._scales[0]
         carried = links * block.reliabilities
         excess = block.max_rates * self._rates + block.total(carried[:, IN] - carried[:, OUT])
         self._flow_prices = np.maximum(self._flow_prices + step * excess, 0)

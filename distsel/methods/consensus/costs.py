@@ -12,6 +12,7 @@ from distsel.node.contract import IN, OUT, Block, Mask, Settings, Vector
 # which cannot be spared stays.
 SUSPICION = 10.0  # multiplies a challenged node's weights
 OFF_SUPPORT = 20.0  # multiplies the weights outside the plan that is being polished
+DEAREST = 2000.0  # the most that reweighting multiplies a weight by, however small epsilon is
 
 
 class Choice(NamedTuple):
@@ -86,7 +87,7 @@ class Costs:
         """
         owners = self._block.owners
         epsilon = np.where(rows, self._settings.epsilon * softness, 1.0)
-        top = (1 + epsilon) * np.where(suspects, SUSPICION, 1.0)
+        top = np.minimum(1 + epsilon, DEAREST * epsilon) * np.where(suspects, SUSPICION, 1.0)
         nodes = top[:, None] / (epsilon[:, None] + choice.nodes)
         self._scale(rows, nodes, top[owners] / (epsilon[owners] + choice.probabilities))
 

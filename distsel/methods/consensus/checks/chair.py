@@ -102,7 +102,7 @@ class Chair:
 
     def _start(self, at: int) -> tuple[str, Records]:
         self._started = True
-        self._schedule(at + PERIOD)
+        self._schedule(at + max(PERIOD, self._lead + 1))  # no check is ordered before the start
         yield_, whitening = 1.0, np.zeros(0)
         if units := self._units:
             m = self._settings.dimension
@@ -121,7 +121,7 @@ class Chair:
         bound = min(report.bound + self._support, self._budget)
         budget = float(np.float32(BUDGET * max(report.cost, bound)))
         self._budget = budget if 0 < budget < self._typical_cost else np.inf
-        self._decision = self._stages.after(Verdict(bool(feasible), bound, report))
+        self._decision = self._stages.after(Verdict(round_, bool(feasible), bound, report))
         following = (
             self._progress
             if self._stages.relaxing and self._decision.status == Status.RUNNING

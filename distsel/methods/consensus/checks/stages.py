@@ -21,12 +21,19 @@ DESCENT = (3.0, 1.0, 0.5, 0.3)
 CHALLENGE = (1.0, 0.5)
 STEP_TOLERANCE = 0.03  # a weighted problem is only a means to a support
 PATIENCE = 10  # the most checks that one step may take: about what a whole relaxed problem does
-LONG_PATIENCE, PROMISE = 150, 0.7  # unless its plan, not yet feasible, is this much sparser
+# A plan that is not yet feasible, but has at most PROMISE of the kept one's count, is given longer;
+# and longer still if its cost is near the bound. Far below it, rounding may have cut a route.
+PROMISE, LONGER_PATIENCE, LONGEST_PATIENCE = 0.75, 50, 150
+# Epsilon is the size below which values count alike. So it shrinks for a plan whose mean value,
+# times SPREAD, is below 1.
+SPREAD, SMALLEST_SCALE = 3.0, 1e-6
+OVERDUE = 15_000  # rounds; then the search ends, to leave time within the default limit
 
 
 class Verdict(NamedTuple):
     """What one check showed."""
 
+    round_: int
     feasible: bool
     bound: float
     report: Report
@@ -45,11 +52,9 @@ class Step(NamedTuple):
     change: Do
     softness: float = 0.0
     rough: bool = False  # it only leads to the next, so its plan need not be feasible yet
-    rounding: Do = Do.ROUND
 
 
 POLISH = Step(Do.POLISH)
-UNROUNDED = Step(Do.NOTHING, rounding=Do.NOTHING)  # for a problem that needs values below delta
 
 
 def _descent(first: Do, softnesses: tuple[float, ...]) -> list[Step]:
@@ -74,11 +79,14 @@ class Stages:
         self._bound = 0.0  # the best in this step; no cost is negative
         self._kept: tuple[float, float] | None = None  # the kept plan's l0 objective and cost
         self._kept_within = False  # whether the support that is being polished holds the kept plan
+        self._rounding = Do.ROUND  # until the problem turns out to need values below delta
+        self._scale = 1.0  # of epsilon
+        self._suspect = NOBODY  # it stays dear through both steps of its challenge
         self.proof: Proof | None = None
 
     @property
     def tolerance(self) -> float:
-        return self._settings.tol if self._step in (None, POLISH, UNROUNDED) else STEP_TOLERANCE
+        return self._settings.tol if self._step in (None, POLISH) else STEP_TOLERANCE
 
     @property
     def relaxing(self) -> bool:
@@ -96,16 +104,31 @@ class Stages:
             self._kept_within = self._step != POLISH or report.cost <= report.first_cost
         else:
             keep, weakest = Do.NOTHING, report.weakest_kept
-        if self._ends(self._step, verdict):
-            return self._next_step(keep, weakest)
-        return Decision(keep | self._step.rounding)
+        if not self._ends(self._step, verdict):
+            return Decision(keep | self._rounding)
+        if verdict.round_ > OVERDUE:
+            self._ahead = self._ahead[-1:]
+        elif self._step.change == Do.CHALLENGE and not keep and self._changed_nothing(report):
+            self._ahead.pop(0)
+        return self._next_step(keep, weakest)
+
+    def _changed_nothing(self, report: Report) -> bool:
+        return self._near(report) and bool(self._kept and round(report.count_, 9) == self._kept[0])
+
+    def _near(self, report: Report) -> bool:
+        return abs(report.cost - self._bound) <= self.tolerance * self._bound
 
     def _after_relaxed(self, verdict: Verdict) -> Decision:
         if self._bound > 1.001 * self._ceiling + 1e-6:  # by far more than its rounding error
             return Decision(Do.NOTHING, Status.INFEASIBLE)
         if not self._solved(verdict):
             return Decision(Do.NOTHING)
-        self.proof = Proof(self._bound, gap(verdict.report.cost, self._bound))
+        cost, count = verdict.report.cost, verdict.report.count_
+        self.proof = Proof(self._bound, gap(cost, self._bound))
+        if self._settings.problem != "links" and count:
+            self._scale = min(max(SPREAD * cost / count, SMALLEST_SCALE), 1.0)
+            if cost / count < self._settings.delta:
+                self._rounding = Do.NOTHING
         if self._settings.relaxed:
             return Decision(Do.KEEP, Status.CONVERGED)
         return self._next_step(Do.KEEP, inf)
@@ -115,21 +138,33 @@ class Stages:
 
     def _ends(self, step: Step, verdict: Verdict) -> bool:
         report = verdict.report
-        near = abs(report.cost - self._bound) <= self.tolerance * self._bound
-        promising = self._kept and report.count_ < PROMISE * self._kept[0]
-        # A cost far below the bound shows that rounding cut a route, which no waiting mends.
-        patience = LONG_PATIENCE if promising and near else PATIENCE
+        near, patience = self._near(report), PATIENCE
+        promising = report.count_ < PROMISE * (self._kept[0] if self._kept else inf)
+        if promising and verdict.round_ <= OVERDUE:
+            patience = LONGEST_PATIENCE if near else PATIENCE if step.rough else LONGER_PATIENCE
         return self._solved(verdict) or (step.rough and near) or self._checks >= patience
 
     def _next_step(self, keep: Do, weakest: float) -> Decision:
-        if not self._ahead and self._kept and self.proof:
-            polished = self._bound if self._step == POLISH and self._kept_within else 0.0
-            bound = max(polished, self.proof.lower_bound)
-            self.proof = self.proof._replace(support_gap=gap(self._kept[1], bound))
+        descended = self._ahead[:1] and self._ahead[0].change != Do.REWEIGHT
+        if descended and self._rounding and not self._kept:
+            self._rounding = Do.NOTHING
+            self._ahead.insert(0, Step(Do.REWEIGHT, DESCENT[-1]))
+        if not self._ahead:
+            self._prove_support()
             return Decision(keep, Status.CONVERGED)
-        step = self._ahead.pop(0) if self._ahead else UNROUNDED
+        step = self._ahead.pop(0)
         if step.change == Do.CHALLENGE and weakest == inf:  # every node has been challenged
             step, self._ahead = POLISH, []
         self._step, self._checks, self._bound = step, 0, 0.0
-        suspect = split(int(weakest))[1] if step.change == Do.CHALLENGE else NOBODY
-        return Decision(keep | step.change | step.rounding, Status.RUNNING, step.softness, suspect)
+        if step.change == Do.CHALLENGE:
+            self._suspect = split(int(weakest))[1]
+        do, softness = keep | step.change | self._rounding, step.softness * self._scale
+        return Decision(do, Status.RUNNING, softness, self._suspect)
+
+    def _prove_support(self) -> None:
+        """With no other plan, the sensors still hold the relaxed one."""
+        assert self.proof
+        polished = self._bound if self._step == POLISH and self._kept_within else 0.0
+        bound = max(polished, self.proof.lower_bound)
+        found = gap(self._kept[1], bound) if self._kept else self.proof.relaxed_gap
+        self.proof = self.proof._replace(support_gap=found)

@@ -1,0 +1,63 @@
+"""Options that were given, and do nothing in this run. They get a warning, and no refusal."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+
+from distsel.methods import registry
+from distsel.options import CentralOptions, RunOptions
+from distsel.radio.prices import CELLS
+from distsel.scenarios.scenario import Scenario
+from distsel.text import flag
+
+Rule = tuple[bool, Collection[str], str]  # if this holds, these options do nothing, for this reason
+
+
+def idle_options(
+    given: Collection[str], scenario: Scenario, options: CentralOptions, one_method: bool = True
+) -> dict[str, str]:
+    """A warning for each, by name."""
+    rules = [*_of_the_problem(scenario, options)]
+    if isinstance(options, RunOptions):
+        rules += _of_the_radio(options)
+    if one_method:
+        rules += _of_the_method(options)
+    return {
+        name: f"{flag(name)} does nothing {reason}."
+        for holds, names, reason in reversed(rules)
+        for name in names
+        if holds and name in given
+    }
+
+
+def _of_the_problem(scenario: Scenario, options: CentralOptions) -> Iterator[Rule]:
+    kind, net = options.problem, scenario.network
+    with_kind = f"with --problem {kind}"
+    yield kind == "links", ("gamma", "criterion", "alpha_sensors", "challenges"), with_kind
+    yield kind != "ssrls", ("alpha_relays",), with_kind
+    yield kind == "sensors", ("alpha_links", "reliability_sigmas", "min_reliability"), with_kind
+    yield kind != "links" and not net.required, ("min_rate",), "unless a sensor is required"
+    yield (
+        not net.reliability_stds.any(),
+        ("reliability_sigmas",),
+        "unless links have a reliability_std",
+    )
+    whole_plans = "steps", "epsilon", "challenges", "solver", "time_limit"
+    yield options.relaxed, whole_plans, "with --relaxed"
+
+
+def _of_the_radio(options: RunOptions) -> Iterator[Rule]:
+    by_bytes = "bit_rate", "send_ma", "receive_ma", "frame_overhead", "ack_bytes"
+    yield options.mac == "tsch", by_bytes, "with --mac tsch"
+    yield options.mac != "tsch", [f"{cell}_uc" for cell in CELLS], "without --mac tsch"
+    yield not options.fail, ("notice_rounds",), "without --fail"
+
+
+def _of_the_method(options: CentralOptions) -> Iterator[Rule]:
+    yield options.solver != "exact", ("time_limit",), "without --solver exact"
+    if isinstance(options, RunOptions):
+        reads = registry.find(options.method).reads
+        with_method = f"with --method {options.method}"
+        yield True, {"tol", "challenges", "step_size", "consensus_steps"} - {*reads}, with_method
+        unread = {"solver", "time_limit", "steps"} - {*reads}
+        yield options.no_reference, unread, f"{with_method} and --no-reference"
