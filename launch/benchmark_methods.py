@@ -158,11 +158,11 @@ def _uneven(seed: int) -> Row | None:
 def uneven() -> None:
     """Whole plans. Half the networks are corridors, or barely connected."""
     with ProcessPoolExecutor() as pool:
-        rows = [row for row in pool.map(_uneven, range(40_000, 42_450)) if row]
+        rows = [row for row in pool.map(_uneven, range(41_000, 43_450)) if row]
     unverified, dense = sum(not row["verified"] for row in rows), sum(row["dense"] for row in rows)
     print(
-        f"{len(rows)} feasible: {unverified} did not converge; {dense} plans are over 1.3 times the "
-        f"central l0 objective and 2 more; median rounds {median(row['rounds'] for row in rows):g}"
+        f"{len(rows)} feasible: {unverified} did not converge; {dense} plans are over 1.3 times "
+        f"the central l0 and 2 more; median rounds {median(row['rounds'] for row in rows):g}"
     )
 
 

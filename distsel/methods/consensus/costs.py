@@ -44,6 +44,9 @@ class Costs:
         self._block, self._settings = block, settings
         self.utilities = settings.problem == "links"
         self.alive = block.batteries > 0
+        # In Algorithm 1 no link's probability is above the rate, so some sensors can never be on.
+        capacity = block.total(block.reliabilities[:, OUT])
+        self.choked = (settings.problem == "ssls") & (capacity < block.max_rates)
         charge = np.where(self.alive, block.batteries, 1.0)
         # What each variable in use adds to the l0 objective: a rate, and being awake.
         self.counts = np.array(

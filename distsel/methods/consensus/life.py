@@ -114,16 +114,17 @@ class Life:
         best_link = np.zeros(block.size)
         np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
         cost = self._costs.nodes.sum(axis=1) + settings.alpha_links + self._costs.utilities
-        # In Algorithm 1 no link's probability is above the rate.
-        capped = (settings.problem == "ssls") & (block.min_rates > 0)
-        choked = capped & (block.total(block.reliabilities[:, OUT]) < block.max_rates)
+        choked = self._costs.choked
         census = Census(
             uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
             cheapness=1 / np.where(cost > 0, cost, 1.0),
             ceiling=self._costs.ceiling(),
-            overloaded=choked | (block.min_rates * block.max_rates > best_link),
+            overloaded=(choked & (block.min_rates > 0))
+            | (block.min_rates * block.max_rates > best_link),
         )
-        return np.column_stack([*census, outer(block.regressors)[:, : self._matrix]])
+        return np.column_stack(
+            [*census, outer(block.regressors * ~choked[:, None])[:, : self._matrix]]
+        )
 
     def step(self, round_: int, inbox: Inbox) -> list[Post]:
         posts: list[Post] = []

@@ -33,8 +33,9 @@ class Bound:
         self._projection = Projection(
             settings.problem, block.starts, block.reliabilities, block.max_rates
         )
-        # A step this long turns the projection into a linear program, to within its reciprocal.
-        self._long_step = 1 / np.clip(settings.tol, 1e-9, 1e-3)
+        # A step this long turns the projection into a linear program, to within its reciprocal
+        # for each link in use. Where links cost nothing, dozens are.
+        self._long_step = 30 / np.clip(settings.tol, 1e-9, 1e-3)
         alphas = [alpha for alpha in (*costs.counts, settings.alpha_links) if alpha] or [1.0]
         self._long_step /= min(alphas)
         # Prices four digits finer than that, or as fine as a double holds.
@@ -53,7 +54,8 @@ class Bound:
             bound, margin = self._under_cap(reduced, waking, budgets, weights[:, 1])
             forced = self._block.min_rates * np.maximum(reduced.rate, 0)
             return bound + forced, margin + forced
-        return self._under_cap(reduced, reduced.rate, budgets, weights[:, 0])
+        bound, margin = self._under_cap(reduced, reduced.rate, budgets, weights[:, 0])
+        return np.where(self._costs.choked, 0.0, bound), margin
 
     def _under_cap(
         self, reduced: Reduced, cap_cost: Vector, budgets: Vector, cap_weights: Vector

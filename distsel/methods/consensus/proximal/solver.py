@@ -142,7 +142,7 @@ class Proximal:
             self._origin = round_ - round_ % PERIOD
             self._price_mail.forget(rows)
         self._started |= rows
-        self._own.highest[rows] = 1
+        self._own.highest[rows] = ~self._costs.choked[rows]
         # Where one sensor has more than enough information, rates and probabilities are small.
         extent = np.minimum(1, 1 / briefing.yield_) / briefing.cost
         self._nodes.begin(rows, 0.0, NODE_STEP * extent[rows, None])
@@ -187,7 +187,7 @@ class Proximal:
         own = self._own
         if self._has_minima:
             own.lowest[:] = self._block.min_rates * (1 + self.margins) * self._started
-            own.highest[:] = np.maximum(own.lowest, self._started)
+            own.highest[:] = np.maximum(own.lowest, self._started & ~self._costs.choked)
         for row, demand in self._demands.items():
             if self._started[row]:
                 seen = demand.respond(self.margins.item(row))
