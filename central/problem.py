@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ Solver = Literal["reweighted", "refined", "exact", "greedy", "all-on"]
 SINGULAR = 1e-14
 # Past this, forming that matrix loses digits that the audit needs, and f comes from the regressors.
 ILL_CONDITIONED = 1e-6
+FLAT = 0.02  # a battery counts as no lower, which keeps the weights of a drain within reach
 # A required sensor must measure, even if its minimum rate is 0. This is well above the usual delta.
 LEAST_REQUIRED_RATE = 1e-3
 
@@ -134,6 +135,14 @@ class Weights:
     nodes: Vector  # alpha_3 v_i
 
 
+class Drain(NamedTuple):
+    """Charges, as multiples of that for sending one frame."""
+
+    sense: float
+    receive: float  # beyond listening
+    listen: float
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """One of the paper's problems on one network."""
@@ -146,6 +155,7 @@ class Problem:
     alpha_links: float = 1.0  # alpha_2, or the alpha of link selection
     alpha_relays: float = 1.0  # alpha_3
     reliability_sigmas: float = 0.0  # flow must hold within this many standard deviations
+    drain: Drain | None = None  # with it, a variable costs the charge that it draws
 
     def __post_init__(self) -> None:
         for name, choices in (("kind", get_args(Kind)), ("criterion", get_args(Criterion))):
@@ -185,7 +195,16 @@ class Problem:
     def first_weights(self) -> Weights:
         """The first convex problem's weights. A low battery makes its sensor dear."""
         net = self.network
-        charge = np.where(self.alive, net.batteries, 1.0)
+        if self.drain:
+            dearness = 1 / np.maximum(net.batteries, FLAT) ** 2
+            receiving = self.drain.receive * self.highest_reliabilities + self.drain.listen
+            links = dearness[net.senders] + receiving * net.at_receivers(dearness, 0.0)
+            rates = self.drain.sense * net.max_rates * dearness
+            return Weights(self.alpha_sensors * rates, self.alpha_links * links, np.zeros(net.size))
+        return self._counting(np.where(self.alive, net.batteries, 1.0))
+
+    def _counting(self, charge: Vector) -> Weights:
+        net = self.network
         return Weights(
             rates=(0.0 if self.kind == "links" else self.alpha_sensors) / charge,
             links=np.full(len(net.senders), float(self.alpha_links)),
@@ -215,9 +234,7 @@ class Problem:
 
     def objective(self, plan: Plan) -> float:
         """The unweighted convex cost: the alphas count, the batteries do not."""
-        first = self.first_weights
-        rates = first.rates * self.network.batteries
-        return self.cost(plan, Weights(rates, first.links, first.nodes))
+        return self.cost(plan, self._counting(np.ones(self.network.size)))
 
     def count(self, plan: Plan) -> float:
         """The l0 objective at the first weights, in which a low battery makes its sensor dear."""

@@ -48,6 +48,8 @@ def solve(
         raise ValueError(f"solver is {solver!r}; use one of {get_args(Solver)}.")
     if problem.kind == "links" and solver != "reweighted":
         raise ValueError(f"The solver {solver} does not do link selection; use reweighted.")
+    if problem.drain and (solver != "reweighted" or problem.kind == "links" or budget):
+        raise ValueError("A problem with a drain needs the solver reweighted, and a gamma.")
     deadline = time.monotonic() + time_limit
     heuristic = "refined" if solver == "exact" else solver
     if budget:
@@ -138,6 +140,8 @@ def _heuristic(
     go_on: Callable[[Plan], bool],
 ) -> Plan:
     model, delta = convex.model, reweighting.delta
+    if model.problem.drain:  # pressing it for sparsity would undo its balance
+        reweighting = replace(reweighting, steps=1)
     if solver in ("greedy", "all-on"):
         from central.baselines import all_on, greedy
 

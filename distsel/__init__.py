@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from distsel.api import compare, run, solve_central
+    from distsel.api import compare, lifetime, replay, run, solve_central
     from distsel.errors import InputError
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
+    from distsel.operation.lifetime import Lifetime
+    from distsel.operation.replay import Replay
     from distsel.runs.comparison import Comparison
     from distsel.runs.result import Result
     from distsel.scenarios.arrays import from_arrays, from_graph, random_scenario
@@ -24,8 +26,10 @@ __all__ = [
     "Comparison",
     "InputError",
     "Knowledge",
+    "Lifetime",
     "Mail",
     "Neighbour",
+    "Replay",
     "Result",
     "Scenario",
     "Send",
@@ -33,7 +37,9 @@ __all__ = [
     "compare",
     "from_arrays",
     "from_graph",
+    "lifetime",
     "random_scenario",
+    "replay",
     "run",
     "solve_central",
 ]

@@ -8,7 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from distsel.errors import InputError, warn
-from distsel.options import CentralOptions, RunOptions, overlay, validate_keywords
+from distsel.operation.lifetime import Lifetime, live
+from distsel.operation.replay import Replay, replay_plan
+from distsel.options import (
+    CentralOptions,
+    LifetimeOptions,
+    ReplayOptions,
+    RunOptions,
+    overlay,
+    validate_keywords,
+)
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import Comparison, compare_all
 from distsel.runs.idle import idle_options
@@ -34,6 +43,20 @@ def solve_central(scenario: Source, **options: Any) -> Result:
     scenario, checked = _posed(scenario, CentralOptions, options)
     with Interruption() as interruption:
         return centrally.solve_central(scenario, checked, lambda best, bound: interruption.go_on())
+
+
+def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
+    """Run a result's plan packet by packet."""
+    if not isinstance(result, Result | str | PathLike):
+        raise InputError(f"The result is a {type(result).__name__}. Give a Result or a path.")
+    checked = validate_keywords(ReplayOptions, options)
+    return replay_plan(result if isinstance(result, Result) else Result.load(result), checked)
+
+
+def lifetime(scenario: Source, **options: Any) -> Lifetime:
+    """Run the network, plan after plan, until none meets gamma. Ctrl-C keeps the life so far."""
+    with Interruption() as interruption:
+        return live(*_posed(scenario, LifetimeOptions, options), lambda _: interruption.go_on())
 
 
 @overload

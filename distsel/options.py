@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -68,6 +69,10 @@ class ProblemOptions(Strict):
         0.0, "flow must hold within this many of each link's reliability_std"
     )
     min_reliability: Fraction = _option(0.0, "links below this, either way, are not used at all")
+    headroom: NonNegative = _option(0.0, "routes carry 1 + X times the traffic", le=100)
+    cost: Literal["count", "energy"] = _option(
+        "count", "the first weights: the paper's, or each variable's drain on the batteries"
+    )
     steps: Count = _option(30, "N, the central solver's reweighting steps", le=10_000)
     epsilon: Positive = _option(0.1, "the reweighting tolerance")
     delta: NonNegative = _option(2e-4, "rates and probabilities below this become 0", lt=1)
@@ -136,21 +141,59 @@ class RadioOptions(Strict):
     frame_payload: Count = _option(116, "the most payload bytes in a frame", le=65535)
     frame_overhead: int = _option(17, "a frame's other bytes", ge=0, le=65535)
     ack_bytes: int = _option(11, "an acknowledgement's bytes", ge=0, le=65535)
-    # The 6TiSCH simulator's charges: an LTC5800, in slots of 10 ms.
-    send_acked_uc: NonNegative = _option(54.5, "tsch: microcoulombs to send and be acknowledged")
-    send_uc: NonNegative = _option(49.5, "tsch: to send")
-    receive_acked_uc: NonNegative = _option(32.6, "tsch: to receive and acknowledge")
-    receive_uc: NonNegative = _option(22.6, "tsch: to receive")
-    idle_uc: NonNegative = _option(6.4, "tsch: to listen in vain")
     battery_joules: Positive = _option(18_720.0, "a full battery: two AA cells")
 
 
-class CentralOptions(SolverOptions, ProblemOptions, NetworkOptions):
+class ChargeOptions(Strict):
+    """microcoulombs in one slot, for --mac tsch, --cost energy and `lifetime`"""
+
+    # The 6TiSCH simulator's charges: an LTC5800, in slots of 10 ms.
+    send_acked_uc: Positive = _option(54.5, "to send and be acknowledged")
+    send_uc: NonNegative = _option(49.5, "to send")
+    receive_acked_uc: NonNegative = _option(32.6, "to receive and acknowledge")
+    receive_uc: NonNegative = _option(22.6, "to receive")
+    idle_uc: NonNegative = _option(6.4, "to listen in vain")
+    sense_uc: NonNegative = _option(10.0, "to measure")
+
+
+class LifeOptions(Strict):
+    """the network's life"""
+
+    replan: Literal["never", "on-death", "battery", "balanced"] = _option(
+        "balanced",
+        "one plan; a new one at each death; also as batteries drain, by the paper's weights; or "
+        "then, by --cost energy",
+    )
+    every: Positive | None = _option(None, "hours; plan again on this clock too")
+    drift: NonNegative = _option(0.0, "how far each link's log-odds wander in a day", le=100)
+    period: Positive = _option(1.0, "the seconds in a slot")
+    sleep_ua: NonNegative = _option(1.0, "microamperes that every node draws")
+
+
+class PacketOptions(Strict):
+    """the packets"""
+
+    slots: int = _option(1_000_000, "how long to run", ge=1000, le=10**12)
+    queue: Count = _option(10, "the messages that a node can hold", le=100_000)
+
+
+class ReplayOptions(PacketOptions):
+    """the estimate"""
+
+    seed: int = _option(0, "seeds the packets and the noise", ge=0)
+    readings: Path | None = _option(None, "rebuild this table from the plan's sensors alone")
+
+
+class CentralOptions(ChargeOptions, SolverOptions, ProblemOptions, NetworkOptions):
     pass
 
 
 class RunOptions(RadioOptions, MethodOptions, CentralOptions):
     pass
+
+
+class LifetimeOptions(LifeOptions, RunOptions):
+    method: str = _option("auction", "auction, collect, proximal, or your own as MODULE:CLASS")
 
 
 CHANNEL_OF = {"loss": "lossy", "max_retries": "arq"}  # the options that belong to one channel
@@ -194,6 +237,8 @@ def overlay(
     dropped = {name for name, kind in CHANNEL_OF.items() if given.get("channel", kind) != kind}
     if "gamma" in given or issubclass(model, RunOptions):  # its scenario has the gamma found
         dropped.add("max_sensors")
+    if issubclass(model, LifetimeOptions):  # the policy chooses
+        dropped.add("cost")
     return {
         name: stored[name] for name in stored.keys() & model.model_fields.keys() - dropped
     } | dict(given)

@@ -48,6 +48,7 @@ LAYERS = [
     "readers",
     "report",
     "runs",
+    "operation",
     "api",
     "studies",
     "cli",

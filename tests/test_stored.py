@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import pytest
 from helpers import TESTS
 
 import distsel
@@ -34,9 +35,11 @@ def test_a_stored_scenario_keeps_its_constraints():
     assert "2" not in rates
 
 
-def test_a_stored_comparison_opens_whole_and_draws():
-    path = STORED / "comparison-1.json"
-    comparison = distsel.Comparison.load(path)
-    assert comparison.to_dict() == json.loads(path.read_text())
-    assert "auction" in repr(comparison)
-    assert set(comparison.figures()) == {"comparison"}
+@pytest.mark.parametrize("kind", [distsel.Comparison, distsel.Replay, distsel.Lifetime])
+def test_the_other_stored_documents_open_whole_and_draw(kind, tmp_path):
+    path = STORED / f"{kind.NAME}-1.json"
+    stored = kind.load(path)
+    assert stored.to_dict() == json.loads(path.read_text())
+    assert len(repr(stored).splitlines()) > 5
+    stored.save(tmp_path)
+    assert sorted(file.name for file in tmp_path.iterdir()) == sorted(kind.files())

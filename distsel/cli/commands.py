@@ -14,7 +14,16 @@ from distsel.cli import launcher
 from distsel.cli.parser import parse
 from distsel.errors import InputError
 from distsel.files import claim
-from distsel.options import CentralOptions, RunOptions, overlay, validate
+from distsel.operation.lifetime import Lifetime, live
+from distsel.operation.replay import Replay, replay_plan
+from distsel.options import (
+    CentralOptions,
+    LifetimeOptions,
+    ReplayOptions,
+    RunOptions,
+    overlay,
+    validate,
+)
 from distsel.readers.assembly import TableOptions, from_tables
 from distsel.report.terminal import Progress, say, show
 from distsel.runs import comparison
@@ -23,7 +32,8 @@ from distsel.runs.idle import idle_options
 from distsel.runs.interruption import Interruption
 from distsel.runs.job import make_job
 from distsel.runs.posing import prepare, reachable, with_gamma
-from distsel.runs.result import FILES, Result
+from distsel.runs.result import Result
+from distsel.runs.saved import Saved
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 
@@ -48,7 +58,13 @@ def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
             return study.study(given, engine) if command == "study" else study.plot(given)
         if engine:
             engine.close()
-        return {"central": _central, "compare": _compare, "scenario": _scenario}[command](given)
+        return {
+            "central": _central,
+            "compare": _compare,
+            "replay": _replay,
+            "lifetime": _lifetime,
+            "scenario": _scenario,
+        }[command](given)
     except InputError as error:
         say(f"distsel: {error}")
         return 2
@@ -100,11 +116,28 @@ def _central(given: dict[str, Any]) -> int:
 
 
 def _compare(given: dict[str, Any]) -> int:
-    output = _Output(given, comparison.FILES)
+    output = _Output(given, comparison.Comparison)
     scenario, options = _problem(given, RunOptions, one_method=False)
     with Interruption() as interruption:
         found = comparison.compare_all(scenario, options, say, lambda *_: interruption.go_on())
     return output.deliver(found)
+
+
+def _replay(given: dict[str, Any]) -> int:
+    output, result = _Output(given, Replay), Result.load(given.pop("result"))
+    return output.deliver(replay_plan(result, validate(ReplayOptions, given), say))
+
+
+def _lifetime(given: dict[str, Any]) -> int:
+    output, progress = _Output(given, Lifetime), Progress()
+    scenario, options = _problem(given, LifetimeOptions)
+    with Interruption() as interruption:
+
+        def go_on(so_far: dict[str, Any]) -> bool:
+            progress.life(so_far)
+            return interruption.go_on()
+
+        return output.deliver(live(scenario, options, go_on))
 
 
 def _searching(progress: Progress, interruption: Interruption) -> Searching:
@@ -160,17 +193,17 @@ def _problem(
 class _Output:
     """Where a result will go. Taking its flags out of `given` also checks that it can."""
 
-    def __init__(self, given: dict[str, Any], files: Sequence[str] = FILES) -> None:
+    def __init__(self, given: dict[str, Any], kind: type[Saved] = Result) -> None:
         self._json, self._overwrite = given.pop("json"), given.pop("overwrite")
         self._folder: Path | None = given.pop("out")
         if self._folder:
-            claim([self._folder / name for name in files], self._overwrite)
+            claim([self._folder / name for name in kind.files()], self._overwrite)
 
-    def deliver(self, result: Result | comparison.Comparison) -> int:
+    def deliver(self, result: Saved) -> int:
         document = result.to_dict()
         message, planless = (
             document.get("message"),
-            not (document.get("audit") or document.get("rows")),
+            not (any(map(document.get, ("audit", "rows", "nodes", "epochs")))),
         )
         try:
             if self._json:
@@ -183,6 +216,8 @@ class _Output:
             if self._folder:
                 result.save(self._folder, overwrite=self._overwrite)
                 say(f"Wrote {self._folder}{os.sep}")
-        if document["status"] == "converged" and not document.get("verified", True):
+        if (status := document.get("status", "converged")) == "converged" and not document.get(
+            "verified", True
+        ):
             return FAILS_THE_AUDIT
-        return EXIT_CODES[document["status"]]
+        return EXIT_CODES[status]

@@ -13,10 +13,15 @@ from pydantic.fields import FieldInfo
 from distsel import __version__
 from distsel.errors import InputError
 from distsel.options import (
+    ChargeOptions,
+    LifeOptions,
+    LifetimeOptions,
     MethodOptions,
     NetworkOptions,
+    PacketOptions,
     ProblemOptions,
     RadioOptions,
+    ReplayOptions,
     RunOptions,
     SolverOptions,
     suggest,
@@ -28,6 +33,8 @@ COMMANDS = {
     "run": "let the sensors solve the problem, and compare with the central solver (the default)",
     "central": "solve the problem centrally",
     "compare": "central or distributed? every solver and method that applies, in one table",
+    "replay": "run a result's plan packet by packet, and see what it achieves",
+    "lifetime": "run the network, plan after plan, until its batteries can no longer meet gamma",
     "scenario": "write a scenario: random, or from your tables",
     "study": "run a grid of runs, and write tables and figures",
     "plot": "draw saved results, each alone and all together",
@@ -54,7 +61,14 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
         arguments.insert(0, "run")
     found, unknown = _build().parse_known_args(arguments)
     if unknown:
-        flags = map(flag, [*RunOptions.model_fields, *TableOptions.model_fields])
+        flags = map(
+            flag,
+            [
+                *LifetimeOptions.model_fields,
+                *ReplayOptions.model_fields,
+                *TableOptions.model_fields,
+            ],
+        )
         hint = suggest(unknown[0], set(flags) - {unknown[0]}, 0.75)
         raise InputError(
             f"{found.command} does not take {unknown[0]}.{hint} See `distsel "
@@ -77,23 +91,30 @@ def _build() -> Parser:
         name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in COMMANDS.items()
     }
-    for name in ("run", "central", "compare"):
+    commands["replay"].add_argument("result", type=Path, help="a result's file or its folder")
+    _add_options(commands["replay"], PacketOptions, ReplayOptions)
+    _add_options(commands["lifetime"], LifeOptions)
+    for name in ("run", "central", "compare", "replay", "lifetime"):
         command = commands[name]
-        command.add_argument(
-            "scenario", nargs="?", type=Path, help="a scenario, or a result to run again"
-        )
         command.add_argument(
             "--json", action="store_true", help="print the result document, and nothing else"
         )
         command.add_argument(
             "--out", type=Path, metavar="DIR", help="write the result, its table and its figures"
         )
-        _add_options(command, NetworkOptions, ProblemOptions, SolverOptions)
+        if name != "replay":
+            command.add_argument(
+                "scenario", nargs="?", type=Path, help="a scenario, or a result to run again"
+            )
+            _add_options(command, NetworkOptions, ProblemOptions, SolverOptions)
     commands["run"].add_argument(
         "--mpi", action="store_true", help="start one rank for each sensor"
     )
-    for name in ("run", "compare"):
-        _add_options(commands[name], MethodOptions, RadioOptions)
+    for name in ("run", "compare", "lifetime"):
+        defaults = LifetimeOptions if name == "lifetime" else None
+        _add_options(commands[name], MethodOptions, RadioOptions, defaults=defaults)
+    for name in ("run", "central", "compare", "lifetime"):
+        _add_options(commands[name], ChargeOptions)
     commands["scenario"].add_argument("--out", type=Path, metavar="FILE", required=True)
     _add_options(commands["scenario"], TableOptions, NetworkOptions)
     choosing = commands["scenario"].add_argument_group("choosing gamma")
@@ -113,14 +134,18 @@ def _build() -> Parser:
     return parser
 
 
-def _add_options(parser: argparse.ArgumentParser, *models: type[BaseModel]) -> None:
+def _add_options(
+    parser: argparse.ArgumentParser,
+    *models: type[BaseModel],
+    defaults: type[BaseModel] | None = None,
+) -> None:
     """Values stay text here. The models convert and check them, for flags and files alike."""
     for model in models:
         group = parser.add_argument_group(model.__doc__)
         inherited = getattr(model.__base__, "model_fields", {})
         for name, field in model.model_fields.items():
             if name not in inherited:
-                _add_option(group, name, field)
+                _add_option(group, name, defaults.model_fields[name] if defaults else field)
 
 
 def _add_option(group: Any, name: str, field: FieldInfo) -> None:

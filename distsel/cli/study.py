@@ -12,12 +12,15 @@ from typing import TYPE_CHECKING, Any
 from distsel.api import compare
 from distsel.errors import InputError
 from distsel.files import claim, read_json
+from distsel.operation.lifetime import Lifetime
+from distsel.operation.replay import Replay
 from distsel.options import suggest
 from distsel.report.study import study_figure, study_table
 from distsel.report.style import FORMATS, save
 from distsel.report.terminal import say, show, speaking
-from distsel.runs.comparison import FILES, Comparison
+from distsel.runs.comparison import Comparison
 from distsel.runs.result import Result
+from distsel.runs.saved import Saved
 from distsel.studies.design import Drawing, Study, read_study
 from distsel.studies.measures import MEASURES
 from distsel.studies.runner import complete, cores, local_pool
@@ -105,19 +108,24 @@ def _default_figures(design: Study, summary: list[dict[str, Any]]) -> dict[str, 
     figures = {"plans": Drawing(x=x, y=["active_sensors", "active_links"])}
     if any(row["joules_mean"] for row in summary):
         figures["costs"] = Drawing(x=x, y=["rounds", "joules"], log=True)
+    if any(row["days_mean"] for row in summary):
+        figures = {"lives": Drawing(x=x, y=["days", "life_share", "plans"])}
     return figures
 
 
-def _saved(path: Path) -> Result | Comparison:
+def _saved(path: Path) -> Saved:
+    """Whichever kind of document it is."""
+    kinds = Result, Comparison, Replay, Lifetime
     if path.is_dir():
-        compared = (path / FILES[0]).exists() and not (path / "result.json").exists()
+        found = (kind for kind in kinds if (path / kind.files()[0]).exists())
     else:
-        compared = str(read_json(path).get("format")).startswith("distsel-comparison/")
-    return Comparison.load(path) if compared else Result.load(path)
+        named = str(read_json(path).get("format"))
+        found = (kind for kind in kinds if named.startswith(f"distsel-{kind.NAME}/"))
+    return next(found, Result).load(path)
 
 
 def plot(given: dict[str, Any]) -> int:
-    results: dict[str, Result | Comparison] = {}
+    results: dict[str, Saved] = {}
     for path in given["results"]:
         label = (path.resolve().parent if path.name == "result.json" else path.resolve()).name
         results[str(path) if label in results else label] = _saved(path)

@@ -17,6 +17,7 @@ class Method:
     reads: tuple[str, ...]  # of the options that not every method reads
     problems: tuple[str, ...] = ("ssls", "ssrls", "links")
     criteria: tuple[str, ...] = ("mse", "worst", "volume")
+    costs: tuple[str, ...] = ("count", "energy")
     whole_plans: bool = True  # or only --relaxed
     computer: bool = False  # whether the access points take part
     honours_required: bool = True
@@ -33,6 +34,7 @@ class Method:
             f"--problem {settings.problem}": settings.problem not in self.problems,
             f"--criterion {settings.criterion}": settings.criterion not in self.criteria,
             "reweighting (add --relaxed)": not (settings.relaxed or self.whole_plans),
+            "--cost energy": bool(settings.drain) and "energy" not in self.costs,
             "required sensors": required and not self.honours_required,
         }
         if missing := [what for what, lacking in lacks.items() if lacking]:

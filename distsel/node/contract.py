@@ -62,6 +62,7 @@ class Settings:
     alpha_links: float
     alpha_relays: float
     reliability_sigmas: float
+    drain: tuple[float, float, float] | None  # to sense, receive and listen, if energy is the cost
     relaxed: bool
     solver: str
     time_limit: float

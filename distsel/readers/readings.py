@@ -15,10 +15,10 @@ FILLS = 500  # the most passes that fill the gaps
 NOISE_FLOOR = 1e-7  # a residual this small, beside the readings, is rounding error
 
 
-def read_readings(
-    table: Table, sensors: list[str], access_points: Collection[str], dimension: int
-) -> dict[str, tuple[list[float], float]]:
-    """By id, the regressor and the noise of each sensor that has readings."""
+def read_values(
+    table: Table, sensors: list[str], access_points: Collection[str]
+) -> tuple[list[str], Vector]:
+    """The sensors that have a column, and their readings: a row a time, with NaN for a gap."""
     known = {name.casefold() for name in (*sensors, *access_points)}
 
     def is_header(row: Row) -> bool:
@@ -37,7 +37,14 @@ def read_readings(
         [[_reading(table, row, k, name) for name, k in columns.items()] for row in table.rows],
         float,
     )
-    values = values[~np.isnan(values).all(axis=1)]
+    return list(columns), values[~np.isnan(values).all(axis=1)]
+
+
+def read_readings(
+    table: Table, sensors: list[str], access_points: Collection[str], dimension: int
+) -> dict[str, tuple[list[float], float]]:
+    """By id, the regressor and the noise of each sensor that has readings."""
+    columns, values = read_values(table, sensors, access_points)
     spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
     varied = (np.isfinite(values).sum(axis=0) > dimension + 1) & (spans > 0)
     if varied.sum() <= dimension:

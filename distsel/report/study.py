@@ -13,7 +13,16 @@ from distsel.report.terminal import table
 from distsel.text import counted
 
 Row = Mapping[str, Any]
-SHOWN = ("objective", "active_sensors", "active_links", "rounds", "joules")
+SHOWN = (
+    "objective",
+    "active_sensors",
+    "active_links",
+    "rounds",
+    "joules",
+    "days",
+    "life_share",
+    "plans",
+)
 HATCHES = ("", "////", "....", "xxxx")
 
 

@@ -38,15 +38,15 @@ def _plans(document: Document) -> list[list[str]]:
     relaxed = document.get("relaxed") or {}
     if relaxed and not settings["relaxed"]:
         costs = relaxed["objective"], *([reference["relaxed_objective"]] if reference else [])
-        rows.append(["relaxed cost", *map(_number, costs)])
+        rows.append(["relaxed cost", *map(number, costs)])
         if relaxed.get("error") is not None:
             rows.append(["relaxed error", f"{relaxed['error']:.1e}"])
-    add("cost", lambda side: _number(side["objective"]))
+    add("cost", lambda side: number(side["objective"]))
     if weighted := document["weighted_objective"] != document["objective"]:
-        add("cost with batteries", lambda side: _number(side["weighted_objective"]))
+        add("cost with batteries", lambda side: number(side["weighted_objective"]))
     if kind != "links":
         label = f"{QUALITY[settings['criterion']]} (gamma {document['scenario']['gamma']:g})"
-        add(label, lambda side: _number(side["audit"]["quality"]))
+        add(label, lambda side: number(side["audit"]["quality"]))
     add("active sensors", lambda side: str(side["audit"]["sensors"]))
     if kind == "ssrls":
         add("relays", lambda side: str(side["audit"]["relays"]))
@@ -55,7 +55,7 @@ def _plans(document: Document) -> list[list[str]]:
     if not settings["relaxed"]:
         add("l0 objective", lambda side: f"{side['audit']['l0_objective']:g}")
         if weighted and document.get("weighted_l0_objective"):
-            add("  with batteries", lambda side: _number(side["weighted_l0_objective"]))
+            add("  with batteries", lambda side: number(side["weighted_l0_objective"]))
         if any("optimality" in side for side in sides):
             add("  lower bound", _bound)
         if reference:
@@ -132,11 +132,11 @@ def _gap(gap: float | None) -> str:
 def _bound(side: Document) -> str:
     if "optimality" not in side:
         return ""
-    return _number(side["optimality"]["lower_bound"]) + " (proven)" * side["optimality"]["proven"]
+    return number(side["optimality"]["lower_bound"]) + " (proven)" * side["optimality"]["proven"]
 
 
 def _failure(audit: Document) -> str:
-    return "no route" if audit["violation"] == 0 else f"off by {_number(audit['violation'], 2)}"
+    return "no route" if audit["violation"] == 0 else f"off by {number(audit['violation'], 2)}"
 
 
 def _rates(plan: Document) -> list[str]:
@@ -149,7 +149,7 @@ def _rates(plan: Document) -> list[str]:
     return lines
 
 
-def _number(value: float | None, digits: int = 6) -> str:
+def number(value: float | None, digits: int = 6) -> str:
     return "inf" if value is None else f"{value:.{digits}g}"
 
 

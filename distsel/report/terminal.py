@@ -87,6 +87,10 @@ class Progress:
             seconds = time.monotonic() - self._start
             say(f"{seconds:6.1f} s  best l0 objective {best:<8.6g} lower bound {bound:.6g}")
 
+    def life(self, so_far: dict[str, Any]) -> None:
+        if self._due():
+            say("day {days:>9,.2f}  {plans:,} plans, {alive:,} sensors alive".format(**so_far))
+
     def rounds(self, round_: int, row: dict[str, Any] | None) -> None:
         if not round_ or not self._due():
             return

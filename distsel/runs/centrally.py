@@ -76,6 +76,13 @@ def check_solver(options: CentralOptions) -> None:
             f"{what} is for choosing sensors, and in --problem links they all measure. "
             "Leave it out."
         )
+    counting = {
+        "--problem links": options.problem == "links",
+        "--max-sensors": options.max_sensors,
+        f"--solver {options.solver}": options.solver != "reweighted",
+    }
+    if options.cost == "energy" and (clash := next(filter(counting.get, counting), None)):
+        raise InputError(f"{clash} counts sensors and links, and --cost energy does not. Keep one.")
     if options.max_sensors and "gamma" in options.model_fields_set:
         raise InputError("--max-sensors finds a gamma, so it cannot go with --gamma. Keep one.")
 

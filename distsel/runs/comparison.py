@@ -2,42 +2,34 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterator, Mapping
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
-
 import central
-from distsel import __version__
 from distsel.engines.host import Job
 from distsel.errors import InputError
-from distsel.files import check_format, claim, csv_text, read_json, write_atomically
 from distsel.methods.registry import BUILT_IN
 from distsel.node.contract import SAVINGS
-from distsel.options import NonNegative, RunOptions, validate
+from distsel.options import NonNegative, RunOptions
 from distsel.report.comparison import comparison_table
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
 from distsel.runs.job import make_job
 from distsel.runs.observer import Row
 from distsel.runs.posing import pose, survivors
-from distsel.runs.result import describe, plain, settings_of
+from distsel.runs.result import describe
+from distsel.runs.saved import Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = "distsel-comparison/1"
-FILES = ("comparison.json", "comparison.csv", "comparison.png", "comparison.pdf")
 SOLVERS = ("all-on", "greedy", "reweighted", "refined", "exact")
 PLAN = ("sensors", "relays", "links", "l0_objective")
 
 
-class _Row(BaseModel):
+class _Row(Stored):
     name: str
     kind: Literal["central", "distributed"]
     status: str
@@ -53,17 +45,13 @@ class _Row(BaseModel):
     busiest_joules: NonNegative | None
     message: str | None
 
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-
-class _Settings(BaseModel):
+class _Settings(Stored):
     problem: str
     relaxed: bool
 
 
-class _Stored(BaseModel):
-    """What the table and the figure need of a file."""
-
+class _Shape(Stored):
     rows: list[_Row]
     settings: _Settings
     message: str = ""
@@ -72,26 +60,10 @@ class _Stored(BaseModel):
 COLUMNS = tuple(_Row.model_fields)
 
 
-class Comparison:
+class Comparison(Saved):
     """A row for each central solver and each method, with its plan's size and its cost."""
 
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        self._document = dict(document)
-
-    @classmethod
-    def load(cls, path: str | PathLike[str]) -> Comparison:
-        """From comparison.json, or from the folder that holds it."""
-        file = Path(path) / FILES[0] if Path(path).is_dir() else Path(path)
-        document = read_json(file)
-        check_format(document, FORMAT, str(file))
-        validate(_Stored, document, lambda at: f"{file}: {'.'.join(map(str, at))}")
-        return cls(document)
-
-    def to_dict(self) -> dict[str, Any]:
-        return self._document
-
-    def to_json(self) -> str:
-        return json.dumps(self._document, allow_nan=False)
+    NAME, TABLE, FIGURES, SHAPE = "comparison", "comparison", ("comparison",), _Shape
 
     def __repr__(self) -> str:
         return comparison_table(self._document)
@@ -102,18 +74,8 @@ class Comparison:
         planned = any(row["l0_objective"] is not None for row in self._document["rows"])
         return {"comparison": ranking_figure(self._document)} if planned else {}
 
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        from distsel.report.style import save
-
-        paths = [Path(folder) / name for name in FILES]
-        claim(paths, overwrite)
-        write_atomically(paths[0], self.to_json() + "\n")
-        rows = ([row[name] for name in COLUMNS] for row in self._document["rows"])
-        write_atomically(paths[1], csv_text(COLUMNS, rows))
-        for path in paths[2:]:  # an earlier figure must not pass for this one's
-            path.unlink(missing_ok=True)
-        for name, figure in self.figures().items():
-            save(figure, Path(folder) / name)
+    def _table(self) -> Mapping[str, list[Any]]:
+        return {name: [row[name] for row in self._document["rows"]] for name in COLUMNS}
 
 
 def compare_all(
@@ -137,8 +99,7 @@ def compare_all(
                 break
     except central.Infeasible as error:
         found = {"status": "infeasible", **centrally.refusal(error)}
-    tail = {"rows": rows, "version": __version__, "settings": settings_of(options)}
-    return Comparison(plain({"format": FORMAT} | found | tail) | {"scenario": scenario.to_dict()})
+    return Comparison.holding(found | {"rows": rows}, scenario, options)
 
 
 def _rows(
@@ -149,7 +110,8 @@ def _rows(
     go_on: Callable[..., bool],
 ) -> Iterator[Row]:
     problem = pose(scenario, options)
-    for solver in ["reweighted"] if options.relaxed or options.problem == "links" else SOLVERS:
+    alone = options.relaxed or options.problem == "links" or options.cost == "energy"
+    for solver in ["reweighted"] if alone else SOLVERS:
         name = "central" if options.relaxed else solver
         say(
             f"Solving by {name}" + f", for up to {options.time_limit:g} s" * (name == "exact") + "."

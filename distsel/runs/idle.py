@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from distsel.methods import registry
-from distsel.options import CentralOptions, RunOptions
+from distsel.options import CentralOptions, LifetimeOptions, RunOptions
 from distsel.radio.prices import CELLS
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
@@ -17,7 +17,7 @@ def idle_options(
     given: Collection[str], scenario: Scenario, options: CentralOptions, one_method: bool = True
 ) -> dict[str, str]:
     """A warning for each, by name."""
-    rules = [*_of_the_problem(scenario, options)]
+    rules = [*_of_the_problem(scenario, options), *_of_the_charges(options)]
     if isinstance(options, RunOptions):
         rules += _of_the_radio(options)
     if one_method:
@@ -35,7 +35,11 @@ def _of_the_problem(scenario: Scenario, options: CentralOptions) -> Iterator[Rul
     with_kind = f"with --problem {kind}"
     yield kind == "links", ("gamma", "criterion", "alpha_sensors", "challenges"), with_kind
     yield kind != "ssrls", ("alpha_relays",), with_kind
-    yield kind == "sensors", ("alpha_links", "reliability_sigmas", "min_reliability"), with_kind
+    yield (
+        kind == "sensors",
+        ("alpha_links", "reliability_sigmas", "min_reliability", "headroom"),
+        with_kind,
+    )
     yield kind != "links" and not net.required, ("min_rate",), "unless a sensor is required"
     yield (
         not net.reliability_stds.any(),
@@ -43,13 +47,28 @@ def _of_the_problem(scenario: Scenario, options: CentralOptions) -> Iterator[Rul
         "unless links have a reliability_std",
     )
     whole_plans = "steps", "epsilon", "challenges", "solver", "time_limit"
+    yield options.cost == "energy", ("alpha_relays", *whole_plans[:3]), "with --cost energy"
     yield options.relaxed, whole_plans, "with --relaxed"
+
+
+def _of_the_charges(options: CentralOptions) -> Iterator[Rule]:
+    slotted = isinstance(options, RunOptions) and options.mac == "tsch"
+    draining = options.cost == "energy" or isinstance(options, LifetimeOptions)
+    yield not draining, ("sense_uc",), "without --cost energy"
+    yield not slotted, ("send_uc", "receive_uc"), "without --mac tsch"
+    yield (
+        not slotted and not draining,
+        [f"{cell}_uc" for cell in CELLS],
+        "without --mac tsch or --cost energy",
+    )
+    if isinstance(options, LifetimeOptions):
+        yield options.replan == "never", ("every",), "with --replan never"
+        yield True, ("no_reference", "trace_every"), "in a life, which keeps neither"
 
 
 def _of_the_radio(options: RunOptions) -> Iterator[Rule]:
     by_bytes = "bit_rate", "send_ma", "receive_ma", "frame_overhead", "ack_bytes"
     yield options.mac == "tsch", by_bytes, "with --mac tsch"
-    yield options.mac != "tsch", [f"{cell}_uc" for cell in CELLS], "without --mac tsch"
     yield not options.fail, ("notice_rounds",), "without --fail"
 
 

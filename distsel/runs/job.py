@@ -15,6 +15,7 @@ from distsel.options import CHANNEL_OF, RunOptions, suggest
 from distsel.radio.channel import Channel
 from distsel.radio.prices import CELLS, Hardware
 from distsel.runs.centrally import check_solver
+from distsel.runs.posing import drain_of
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 
@@ -34,7 +35,7 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
             "the gamma, and run its output."
         )
     check_solver(options)
-    net = scenario.network
+    net, drain = scenario.network, drain_of(options)
     channel = Channel(options.channel, options.loss, options.seed, options.max_retries)
     values: dict[str, Any] = options.model_dump() | {
         "sensors": net.size,
@@ -42,6 +43,7 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         "gamma": scenario.gamma,
         "lossy": channel.loses,
         "step_size": options.step_size or USUAL_STEP,
+        "drain": drain and tuple(drain),
         "falling_step": options.step_size is None,
     }
     values |= _savings(options, channel)

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 import central
+from central.problem import Drain
 from distsel.errors import InputError
 from distsel.node.addresses import join
 from distsel.options import CentralOptions, NetworkOptions
@@ -26,7 +27,9 @@ HEADROOM = 1.5  # a chosen gamma, over the lowest that the network reaches
 
 def pose(scenario: Scenario, options: CentralOptions) -> central.Problem:
     return central.Problem(
-        _without_links_below(scenario.network, options.min_reliability),
+        _with_headroom(
+            _without_links_below(scenario.network, options.min_reliability), options.headroom
+        ),
         scenario.gamma,
         options.problem,
         options.criterion,
@@ -34,7 +37,24 @@ def pose(scenario: Scenario, options: CentralOptions) -> central.Problem:
         options.alpha_links,
         options.alpha_relays,
         options.reliability_sigmas,
+        drain_of(options),
     )
+
+
+def drain_of(options: CentralOptions) -> Drain | None:
+    if options.cost != "energy":
+        return None
+    sense = options.sense_uc / (1 + options.headroom)  # which has raised every rate
+    receive = max(options.receive_acked_uc - options.idle_uc, 0.0)
+    return Drain(*(charge / options.send_acked_uc for charge in (sense, receive, options.idle_uc)))
+
+
+def _with_headroom(net: central.Network, headroom: float) -> central.Network:
+    """More measurements, each as much noisier: the same information, in more traffic."""
+    if not headroom:
+        return net
+    more = 1 + headroom
+    return replace(net, max_rates=more * net.max_rates, noise_stds=more**0.5 * net.noise_stds)
 
 
 def _without_links_below(net: central.Network, floor: float) -> central.Network:

@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import Field
 
-from central import Plan, Problem, audit
-from distsel import __version__
+from central import Network, Plan, Problem, audit
 from distsel.errors import InputError
-from distsel.files import check_format, claim, csv_text, read_json, write_atomically
-from distsel.options import CentralOptions, NetworkOptions
+from distsel.options import CentralOptions, NonNegative
 from distsel.report.summary import summary
-from distsel.scenarios.scenario import RESULT_FORMAT, Scenario
+from distsel.runs.saved import Saved, Stored
+from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.figure import Figure
-
-FIGURES = ("convergence", "network", "tradeoff")
-FILES = (
-    "result.json",
-    "trace.csv",
-    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
-)
 
 
 def _harmless(problem: Problem, plan: Plan, floor: float) -> float:
@@ -70,50 +60,50 @@ def describe(problem: Problem, plan: Plan, floor: float) -> dict[str, Any]:
     }
 
 
-def plain(value: Any) -> Any:
-    """The value in JSON's own types. JSON has no infinity, so that becomes null."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+class _Link(Stored):
+    sender: str = Field(alias="from")
+    to: str
+    probability: NonNegative
 
 
-def settings_of(options: CentralOptions) -> dict[str, Any]:
-    """The scenario already holds the effect of the network's options."""
-    return options.model_dump(exclude=set(NetworkOptions.model_fields) - {"seed"})
+class StoredPlan(Stored):
+    rates: dict[str, NonNegative]
+    links: list[_Link]
 
 
-class Result:
+def plan_from(described: Mapping[str, Any], net: Network) -> Plan:
+    """A document's plan, as arrays."""
+    rates = dict(described["rates"])
+    links = {(link["from"], link["to"]): link["probability"] for link in described["links"]}
+    ids, ends = net.node_ids, zip(net.senders.tolist(), net.receivers.tolist(), strict=True)
+    plan = Plan(
+        np.array([rates.pop(name, 0.0) for name in net.sensor_ids], dtype=float),
+        np.array([links.pop((ids[i], ids[p]), 0.0) for i, p in ends], dtype=float),
+    )
+    for stranger in (*rates, *links):
+        raise InputError(f"The plan names {stranger!r}, which its scenario lacks. Solve it again.")
+    return plan
+
+
+class _Shape(Stored):
+    status: str
+    plan: StoredPlan
+    settings: dict[str, Any]
+    scenario: dict[str, Any]
+
+
+class Result(Saved):
     """How a solve ended, with its plan, costs, trace, scenario and settings."""
 
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        self._document = dict(document)
+    NAME, TABLE, FIGURES, SHAPE = "result", "trace", ("convergence", "network", "tradeoff"), _Shape
 
     @classmethod
     def new(
         cls, scenario: Scenario, options: CentralOptions, status: str, found: Mapping[str, Any]
     ) -> Result:
-        head = {"format": RESULT_FORMAT, "status": status, "verified": False}
-        empty: dict[str, Any] = {
-            "plan": {"rates": {}, "links": [], "relays": []},
-            "objective": None,
-        }
-        tail = {"version": __version__, "settings": settings_of(options)}
-        return cls(plain(head | empty | dict(found) | tail) | {"scenario": scenario.to_dict()})
-
-    @classmethod
-    def load(cls, path: str | PathLike[str]) -> Result:
-        """From result.json, or from the folder that holds it."""
-        file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-        document = read_json(file)
-        check_format(document, RESULT_FORMAT, str(file))
-        for key, kind in (("status", str), ("plan", dict), ("settings", dict), ("scenario", dict)):
-            if not isinstance(document.get(key), kind):
-                raise InputError(f"{file}: {key} is missing or damaged. Run the scenario again.")
-        return cls(document)
+        plan: dict[str, Any] = {"rates": {}, "links": [], "relays": []}
+        empty = {"status": status, "verified": False, "plan": plan, "objective": None}
+        return cls.holding(empty | dict(found), scenario, options)
 
     @property
     def status(self) -> str:
@@ -134,10 +124,6 @@ class Result:
     def scenario(self) -> Scenario:
         return Scenario(self._document["scenario"])
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result document."""
-        return self._document
-
     def to_graph(self) -> nx.DiGraph:
         """Every node, with `role`, `rate` and `pos`; and the plan's links, with `probability`."""
         import networkx as nx
@@ -151,9 +137,6 @@ class Result:
         for link in plan["links"]:
             graph.add_edge(link["from"], link["to"], probability=link["probability"])
         return graph
-
-    def to_json(self) -> str:
-        return json.dumps(self._document, allow_nan=False)
 
     def __repr__(self) -> str:
         return summary(self._document)
@@ -173,18 +156,5 @@ class Result:
             figures["tradeoff"] = tradeoff_figure(self._document)
         return figures
 
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write result.json and trace.csv, and then the figures."""
-        folder = Path(folder)
-        claim([folder / name for name in FILES], overwrite)
-        write_atomically(folder / "result.json", self.to_json() + "\n")
-        for name in FILES[1:]:  # an earlier run's files must not pass for this one's
-            (folder / name).unlink(missing_ok=True)
-        if trace := self._document.get("trace"):
-            rows = zip(*trace.values(), strict=True)
-            write_atomically(folder / "trace.csv", csv_text(list(trace), rows))
-
-        from distsel.report.style import save
-
-        for name, figure in self.figures().items():
-            save(figure, folder / name)
+    def _table(self) -> Mapping[str, list[Any]]:
+        return self._document.get("trace", {})

@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,7 +16,15 @@ from pydantic import Field
 
 from distsel.errors import InputError
 from distsel.files import check_format, read_text
-from distsel.options import RunOptions, Strict, validate
+from distsel.operation.lifetime import settled
+from distsel.options import (
+    LifeOptions,
+    LifetimeOptions,
+    PacketOptions,
+    RunOptions,
+    Strict,
+    validate,
+)
 from distsel.runs.centrally import check_solver
 from distsel.runs.idle import idle_options
 from distsel.runs.job import make_job
@@ -24,6 +33,7 @@ from distsel.scenarios.paper import draw
 from distsel.scenarios.scenario import Scenario
 
 FORMAT = "distsel-study/1"
+KEYS = ("scenario", *LifetimeOptions.model_fields, *PacketOptions.model_fields)
 MOST_RUNS = 1_000_000
 CENTRAL = "central"  # as a method: the central solver alone
 
@@ -48,6 +58,17 @@ class StudyFile(Size):
     figures: dict[Annotated[str, Field(pattern=r"^[\w-]{1,80}$")], Drawing] = Field(default={})
 
 
+class ReplayedOptions(PacketOptions, RunOptions):
+    pass
+
+
+def model_for(options: Mapping[str, Any]) -> type[RunOptions]:
+    """A key of `lifetime` makes the run a whole life, and one of `replay` has its plan replayed."""
+    if options.keys() & LifeOptions.model_fields.keys():
+        return LifetimeOptions
+    return ReplayedOptions if options.keys() & PacketOptions.model_fields.keys() else RunOptions
+
+
 @dataclass(frozen=True)
 class Task:
     """One run."""
@@ -59,7 +80,7 @@ class Task:
     key: str  # a hash of all that decides its result
 
     def load(self) -> tuple[Scenario, RunOptions]:
-        options = RunOptions.model_validate(self.options)
+        options = model_for(self.options).model_validate(self.options)
         if self.scenario:
             return adjust(Scenario.load(self.scenario), options), options
         return draw(options), options
@@ -82,7 +103,7 @@ def read_study(path: Path, quick: bool) -> Study:
     if not document.keys() - {"format"}:
         raise InputError(f"{path} is empty. Give it seeds, [fixed] or [grid]: see docs/studies.md.")
     check_format({"format": FORMAT} | document, FORMAT, str(path))
-    for name in document.keys() & RunOptions.model_fields.keys():
+    for name in document.keys() & set(KEYS[1:]):
         raise InputError(f"{path}: {name} is an option. Put it under [fixed] or [grid].")
     file = validate(StudyFile, document, lambda at: f"{path}: {'.'.join(map(str, at))}")
     size = file.quick if quick else Size()
@@ -145,11 +166,13 @@ def _tasks(
         raise InputError(f"{path}: seed is set by the study. Use seeds and first_seed, at the top.")
     name = options.pop("scenario", None)
     scenario = None if name is None else (path.parent / str(name)).resolve()
-    checked = validate(RunOptions, options, lambda at: f"{path}: {at[0]}", ["scenario"])
+    checked = validate(model_for(options), options, lambda at: f"{path}: {at[0]}", KEYS)
     try:
         network, _ = Task(point, seeds[0], options, scenario, "").load()
         check_solver(checked)
-        if checked.method != CENTRAL:
+        if isinstance(checked, LifetimeOptions):
+            settled(network, checked)
+        elif checked.method != CENTRAL:
             make_job(network, checked)
         idle = idle_options(options, network, checked, one_method=checked.method != CENTRAL)
     except InputError as error:

@@ -9,9 +9,13 @@ import numpy as np
 
 from central import SolverFailure
 from distsel.errors import InputError
+from distsel.operation.lifetime import live
+from distsel.operation.replay import replay_plan
+from distsel.options import LifetimeOptions, PacketOptions, ReplayOptions
 from distsel.runs.centrally import solve_central
 from distsel.runs.posing import pose
-from distsel.runs.result import plain
+from distsel.runs.result import Result
+from distsel.runs.saved import plain
 from distsel.runs.solving import run_sensors
 from distsel.runs.traffic import tsch_joules
 from distsel.studies.design import CENTRAL, Task
@@ -24,9 +28,24 @@ AUDITED = (
 )  # fmt: skip
 COUNTED = {f"active_{what}": what for what in ("sensors", "relays", "links")}
 TRAFFIC = ("messages", "payload_bytes", "frames", "joules")
+REPLAYED = {
+    "achieved_quality": "quality",
+    "delivery_ratio": "delivery_ratio",
+    "mean_delay": "mean_delay",
+}
+LIVED = (
+    "days",
+    "bound_days",
+    "life_share",
+    "first_death_days",
+    "met_share",
+    "plans",
+    "deciding_joules",
+)
 MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
     "reference_l0_objective", "seconds", "lower_bound", "gamma_found", "tsch_joules",
+    *REPLAYED, *LIVED,
 )  # fmt: skip
 STATUSES = ("converged", "round_limit", "infeasible", "failed")
 
@@ -36,8 +55,17 @@ def measure(task: Task) -> dict[str, Any]:
     start = time.perf_counter()
     try:
         scenario, options = task.load()
+        if isinstance(options, LifetimeOptions):
+            return _life(live(scenario, options).to_dict()) | {
+                "seconds": time.perf_counter() - start
+            }
         solve = solve_central if options.method == CENTRAL else run_sensors
-        document = solve(scenario, options).to_dict()
+        document = (result := solve(scenario, options)).to_dict()
+        replayed = (
+            _replayed(result, options)
+            if isinstance(options, PacketOptions) and result.rates
+            else {}
+        )
     except (SolverFailure, InputError) as error:
         return {"status": "failed", "message": str(error)}
     if document["status"] == "no_plan":
@@ -65,4 +93,22 @@ def measure(task: Task) -> dict[str, Any]:
         row |= zip(
             BANDS, 100 * counts / max(len(pose(scenario, options).network.senders), 1), strict=True
         )
-    return plain(row | {"seconds": time.perf_counter() - start})
+    return plain(row | replayed | {"seconds": time.perf_counter() - start})
+
+
+def _replayed(result: Result, options: PacketOptions) -> dict[str, Any]:
+    chosen = ReplayOptions(**options.model_dump(include=set(ReplayOptions.model_fields)))
+    found = replay_plan(result, chosen).to_dict()
+    return {name: found[key] for name, key in REPLAYED.items()}
+
+
+def _life(found: dict[str, Any]) -> dict[str, Any]:
+    share = found["bound_days"] and found["days"] / found["bound_days"]
+    row = {name: found.get(name) for name in (*LIVED, "message")}
+    status = found["status"].replace("no_plan", "failed")
+    return row | {
+        "status": status,
+        "verified": status == "converged",
+        "life_share": share,
+        "plans": len(found["epochs"]),
+    }

@@ -33,6 +33,7 @@ from distsel.methods.auction.messages import (
     link_record,
     write_offer,
 )
+from distsel.methods.weights import own_weights
 from distsel.node.contract import IN, OUT, Indices, Records, Settings, Vector
 
 SPARE_LINKS = 2  # in a profile, beyond the parent's and the uplinks
@@ -71,8 +72,13 @@ class Bidder:
         self.member = False
         self._told = np.zeros((len(own.peers), 2), dtype=bool)  # the links that the computer has
         self._offered = self._told
-        self._rate_cost = settings.alpha_sensors / (own.profile.battery or 1.0)
-        self._waking_cost = settings.alpha_relays if settings.problem == "ssrls" else 0.0
+        weights = own_weights(
+            settings, np.array(own.profile.battery), np.array(own.profile.max_rate)
+        )
+        self._rate_cost, self._waking_cost, self._send_cost, receive, listen = map(float, weights)
+        # The other end's part of a link's weight is taken at its least: that of a full battery.
+        receiving = settings.alpha_links + receive * own.highest[:, IN] + listen
+        self._link_costs = np.column_stack([np.full(len(own.peers), self._send_cost), receiving])
         # In Algorithm 1 no link's probability is above the rate.
         self._choked = (
             settings.problem == "ssls" and own.lowest[:, OUT].sum() < own.profile.max_rate
@@ -119,7 +125,7 @@ class Bidder:
         if (self._choked or far) and not self._own.profile.min_rate:
             return None
         node = self._rate_cost + self._waking_cost
-        cost = (node + self._settings.alpha_links * self._own.profile.max_rate) * self.floor
+        cost = (node + self._send_cost * self._own.profile.max_rate) * self.floor
         return self.introduction(1 / (cost or 1.0))
 
     def introduction(
@@ -155,7 +161,7 @@ class Bidder:
                 np.nan_to_num(announced) * CODE_STEP * own.lowest[:, IN] - sums,
             ]
         )
-        constants -= link_cost * (1 + NOISE)
+        constants -= self._link_costs * (1 + NOISE)
         slopes = np.column_stack([own.lowest[:, OUT], -own.highest[:, IN]])
         if self.member:
             return self._new_links(call, constants, slopes)

@@ -32,4 +32,5 @@ COBA = Method(
     criteria=("mse",),
     whole_plans=False,
     honours_required=False,
+    costs=("count",),
 )

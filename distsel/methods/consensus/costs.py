@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsel.methods.weights import own_weights
 from distsel.node.contract import IN, OUT, Block, Mask, Settings, Vector
 
 # Both are far above any change that reweighting makes in one step, and yet finite, so that a node
@@ -20,12 +21,14 @@ class Choice(NamedTuple):
 
     nodes: Vector  # (rate, awake) pairs
     probabilities: Vector  # outgoing, an edge each
+    incoming: Vector  # the most that it takes
 
     def taking(self, other: Choice, rows: Mask, block: Block) -> Choice:
         """This one, with the other's values in these rows."""
         return Choice(
             np.where(rows[:, None], other.nodes, self.nodes),
             np.where(rows[block.owners], other.probabilities, self.probabilities),
+            np.where(rows[block.owners], other.incoming, self.incoming),
         )
 
 
@@ -34,7 +37,7 @@ def choice_of(block: Block, rates: Vector, links: Vector) -> Choice:
     awake, busiest = rates.copy(), np.maximum(links[:, OUT], links[:, IN])
     used = np.flatnonzero(busiest)
     np.maximum.at(awake, block.owners[used], busiest[used])
-    return Choice(np.column_stack([rates, awake]), links[:, OUT].copy())
+    return Choice(np.column_stack([rates, awake]), links[:, OUT].copy(), links[:, IN].copy())
 
 
 class Costs:
@@ -47,32 +50,30 @@ class Costs:
         # In Algorithm 1 no link's probability is above the rate, so some sensors can never be on.
         capacity = block.total(block.reliabilities[:, OUT])
         self.choked = (settings.problem == "ssls") & (capacity < block.max_rates)
-        charge = np.where(self.alive, block.batteries, 1.0)
-        # What each variable in use adds to the l0 objective: a rate, and being awake.
-        self.counts = np.array(
-            [
-                0.0 if self.utilities else settings.alpha_sensors,
-                settings.alpha_relays if settings.problem == "ssrls" else 0.0,
-            ]
+        own, owners = own_weights(settings, block.batteries, block.max_rates), block.owners
+        self._first_nodes, self._first_links = (
+            np.column_stack([own.rate, own.awake]),
+            own.send[owners],
         )
-        self._first_nodes = self.counts / np.column_stack([charge, np.ones(block.size)])
-        self.nodes = self._first_nodes.copy()  # (w, v)
-        self.links = np.full(len(block.owners), settings.alpha_links)  # W
+        self.nodes, self.links = self._first_nodes.copy(), self._first_links.copy()  # (w, v) and W
+        arriving = block.reliabilities[:, IN]
+        self.incoming = (own.receive[owners] * arriving + own.listen[owners]) * (arriving > 0)
+        self.sending = own.send
 
     def ceiling(self) -> Vector:
         """No feasible plan costs the sensor more."""
-        ceiling = self.nodes.sum(axis=1) + self._settings.alpha_links
+        ceiling = self.nodes.sum(axis=1) + self.sending + self._block.total(self.incoming)
         if self.utilities:
             ceiling += 1 - np.log(np.maximum(self._block.min_rates, 1e-300))
         return ceiling * self.alive
 
     def of(self, choice: Choice, first: bool = False) -> Vector:
         """At the present weights, or at the first."""
-        block, (nodes, probabilities) = self._block, choice
-        weights = (
-            (self._first_nodes, self._settings.alpha_links) if first else (self.nodes, self.links)
+        block, (nodes, probabilities, incoming) = self._block, choice
+        weights = (self._first_nodes, self._first_links) if first else (self.nodes, self.links)
+        cost = (weights[0] * nodes).sum(axis=1) + block.total(
+            weights[1] * probabilities + self.incoming * incoming
         )
-        cost = (weights[0] * nodes).sum(axis=1) + block.total(weights[1] * probabilities)
         if self.utilities:
             cost += block.total(probabilities**2) - np.log(np.maximum(nodes[:, 0], 1e-300))
         return cost
@@ -95,9 +96,9 @@ class Costs:
         self._scale(rows, nodes, top[owners] / (epsilon[owners] + choice.probabilities))
 
     def confine(self, rows: Mask, choice: Choice) -> None:
-        self._scale(rows, *(np.where(values > 0, 1.0, OFF_SUPPORT) for values in choice))
+        self._scale(rows, *(np.where(values > 0, 1.0, OFF_SUPPORT) for values in choice[:2]))
 
     def _scale(self, rows: Mask, nodes: Vector, links: Vector) -> None:
         edges = rows[self._block.owners]
         self.nodes[rows] = (self._first_nodes * nodes)[rows]
-        self.links[edges] = self._settings.alpha_links * links[edges]
+        self.links[edges] = (self._first_links * links)[edges]

@@ -105,7 +105,7 @@ class Life:
         self._worth = np.zeros(rows)  # <Y, B_i> at the price of the check
         self._budgets = np.full(rows, np.inf)
         self._settle_from, self._report_at = np.full((2, rows), NEVER)
-        self._kept = self._relaxed = Choice(np.zeros((rows, 2)), np.zeros(len(block.owners)))
+        self._kept = self._relaxed = Choice(np.zeros((rows, 2)), *np.zeros((2, len(block.owners))))
         self._challenged = np.zeros(rows, dtype=bool)
         self._tree, self._offering = np.zeros((2, len(block.owners)), dtype=bool)
 
@@ -113,7 +113,7 @@ class Life:
         block, settings = self._block, self._settings
         best_link = np.zeros(block.size)
         np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
-        cost = self._costs.nodes.sum(axis=1) + settings.alpha_links + self._costs.utilities
+        cost = self._costs.nodes.sum(axis=1) + self._costs.sending + self._costs.utilities
         choked = self._costs.choked
         census = Census(
             uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
@@ -245,6 +245,8 @@ class Life:
         settings, solver, mask = self._settings, self._solver, self._mask(rows)
         self._keep(rows, orders)
         self._change_weights(rows, orders)
+        if settings.drain:
+            self.stage[rows[orders["do"] & Do.ROUND > 0]] = Stage.ROUNDING
         solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
         prices = np.zeros_like(self._information)
         if self._matrix:

@@ -58,7 +58,7 @@ class Computer:
         self._state, self._outcome = State.SURVEYING, Status.RUNNING
         self.stage = Stage.SETUP if bidding else Stage.COLLECTING
         self.minutes: list[Minute] = []
-        solver = "refined" if bidding else settings.solver
+        solver = "refined" if bidding and not settings.drain else settings.solver
         self.solve: Callable[[View, bool], tuple[Answer, float]] = partial(finish, settings, solver)
         self._prices: Prices | None = None  # of the last call
         self._upper, self._lower = math.inf, 0.0

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from central import Network, Plan, Problem
+from central.problem import Drain
 from distsel.methods.auction.messages import SHARE, Offer, Role
 from distsel.node.addresses import join, split
 from distsel.node.contract import Indices, Records, Settings, Vector
@@ -82,8 +83,9 @@ class Holdings:
         )
         choices: Any = settings.problem, settings.criterion
         alphas = settings.alpha_sensors, settings.alpha_links, settings.alpha_relays
+        drain = Drain(*settings.drain) if settings.drain else None
         return View(
-            Problem(network, settings.gamma, choices[0], choices[1], *alphas, 1.0),
+            Problem(network, settings.gamma, choices[0], choices[1], *alphas, 1.0, drain),
             addresses,
             settings.alpha_links * np.array([offer.floor for offer in offers]),
             settings.alpha_links * np.array([offer.ceiling for offer in offers]),

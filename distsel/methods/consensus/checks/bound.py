@@ -14,6 +14,7 @@ import numpy as np
 
 from distsel.kernel import Projection
 from distsel.methods.consensus.costs import Costs
+from distsel.methods.weights import own_weights
 from distsel.node.contract import IN, OUT, Block, Mask, Settings, Vector
 
 
@@ -36,7 +37,8 @@ class Bound:
         # A step this long turns the projection into a linear program, to within its reciprocal
         # for each link in use. Where links cost nothing, dozens are.
         self._long_step = 30 / np.clip(settings.tol, 1e-9, 1e-3)
-        alphas = [alpha for alpha in (*costs.counts, settings.alpha_links) if alpha] or [1.0]
+        full = own_weights(settings, np.ones(1), np.ones(1))  # the same on every sensor
+        alphas = [float(weight[0]) for weight in full[:3] if weight[0]] or [1.0]
         self._long_step /= min(alphas)
         # Prices four digits finer than that, or as fine as a double holds.
         self._projection.precision[:] = max(1e-4 / (self._long_step * max(alphas)), 4e-16)
@@ -84,6 +86,7 @@ class Bound:
         nodes, links = self._costs.nodes.copy(), link_prices.copy()
         nodes[:, 0] -= worth
         links[:, OUT] += self._costs.links
+        links[:, IN] += self._costs.incoming
         flow, total = self._local_prices(rows, nodes, links)
         links[:, OUT] -= flow[owners] * block.reliabilities[:, OUT]
         links[:, OUT] += total[owners]

@@ -54,7 +54,7 @@ class Step(NamedTuple):
     rough: bool = False  # it only leads to the next, so its plan need not be feasible yet
 
 
-POLISH = Step(Do.POLISH)
+POLISH, ROUNDED = Step(Do.POLISH), Step(Do.NOTHING)
 
 
 def _descent(first: Do, softnesses: tuple[float, ...]) -> list[Step]:
@@ -74,6 +74,8 @@ class Stages:
         challenges = 0 if settings.problem == "links" else settings.challenges
         self._ahead = _descent(Do.REWEIGHT, DESCENT)
         self._ahead += challenges * _descent(Do.CHALLENGE, CHALLENGE) + [POLISH]
+        if settings.drain:  # pressing the plan for sparsity would undo its balance
+            self._ahead = [ROUNDED]
         self._step: Step | None = None  # None in the relaxed stage
         self._checks = 0  # in this step
         self._bound = 0.0  # the best in this step; no cost is negative
@@ -86,7 +88,7 @@ class Stages:
 
     @property
     def tolerance(self) -> float:
-        return self._settings.tol if self._step in (None, POLISH) else STEP_TOLERANCE
+        return self._settings.tol if self._step in (None, POLISH, ROUNDED) else STEP_TOLERANCE
 
     @property
     def relaxing(self) -> bool:
@@ -98,7 +100,7 @@ class Stages:
         if self._step is None:
             return self._after_relaxed(verdict)
         report = verdict.report
-        score = round(report.count_, 9), report.first_cost
+        score = 0.0 if self._settings.drain else round(report.count_, 9), report.first_cost
         if verdict.feasible and (self._kept is None or score < self._kept):
             self._kept, keep, weakest = score, Do.KEEP, report.weakest
             self._kept_within = self._step != POLISH or report.cost <= report.first_cost
@@ -145,7 +147,7 @@ class Stages:
         return self._solved(verdict) or (step.rough and near) or self._checks >= patience
 
     def _next_step(self, keep: Do, weakest: float) -> Decision:
-        descended = self._ahead[:1] and self._ahead[0].change != Do.REWEIGHT
+        descended = self._step and self._ahead and self._ahead[0].change != Do.REWEIGHT
         if descended and self._rounding and not self._kept:
             self._rounding = Do.NOTHING
             self._ahead.insert(0, Step(Do.REWEIGHT, DESCENT[-1]))

@@ -32,7 +32,7 @@ from distsel.methods.consensus.proximal.exchange import Changes, Exchange, Snaps
 from distsel.methods.consensus.proximal.sleep import Sleep
 from distsel.methods.consensus.solver import Briefing
 from distsel.methods.matrices import pack, packed_size
-from distsel.node.contract import Block, Inbox, Mask, Post, Settings, Vector
+from distsel.node.contract import IN, Block, Inbox, Mask, Post, Settings, Vector
 
 # First steps, in units that the briefing makes free of scale. They adapt within these ranges, so
 # a factor of three either way changes little.
@@ -195,6 +195,8 @@ class Proximal:
         if self._sleep:
             self._sleep.hold(self._tie_centres, self._tie_conductances)
         self._pose()
+        if self._settings.drain:
+            own.link_centres[:, IN] -= own.link_steps[:, IN] * self._costs.incoming
         own.run()
         links = self._send_links()
         if self._costs.utilities:

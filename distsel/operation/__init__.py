@@ -1,0 +1,1 @@
+"""A plan at work: its packets, the batteries that it drains, and the plans that follow it."""

@@ -1,0 +1,190 @@
+"""Run a result's plan packet by packet, and say what it achieves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from central import Plan, Problem
+from distsel.errors import InputError
+from distsel.node.contract import Indices, Vector
+from distsel.operation.estimation import Estimator, windows_in
+from distsel.operation.packets import Batch, Packets
+from distsel.operation.rebuilding import rebuild
+from distsel.options import CentralOptions, ReplayOptions, overlay, validate
+from distsel.readers.readings import read_values
+from distsel.readers.table import read_table
+from distsel.report.replay import replay_summary
+from distsel.runs.result import Result, plan_from
+from distsel.runs.saved import Saved, Stored
+from distsel.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BATCHES = 20  # long enough to be all but independent, which the intervals need
+STUDENT = 2.093  # the 97.5% point of t, at 19 degrees of freedom
+Interval = list[float | None]
+
+
+class _Node(Stored):
+    id: str
+    measured_rate: float
+    delivered_rate: float
+    mean_queue: float
+    mean_queue_interval: Interval
+    drop_rate: float
+
+
+class _Shape(Stored):
+    gamma: float | None
+    criterion: str
+    planned_quality: float | None
+    quality: float | None
+    estimated_quality: float | None
+    delivery_ratio: float | None
+    mean_delay: float | None
+    intervals: dict[str, Interval]
+    nodes: list[_Node]
+    settings: dict[str, Any]
+
+
+class Replay(Saved):
+    """What a plan achieved, packet by packet."""
+
+    NAME, TABLE, FIGURES, SHAPE = "replay", "queues", ("replay",), _Shape
+
+    def __repr__(self) -> str:
+        return replay_summary(self._document)
+
+    def figures(self) -> dict[str, Figure]:
+        from distsel.report.queues import replay_figure
+
+        return {"replay": replay_figure(self._document)}
+
+    def _table(self) -> Mapping[str, list[Any]]:
+        names = (name for name in _Node.model_fields if name != "mean_queue_interval")
+        return {name: [node[name] for node in self._document["nodes"]] for name in names}
+
+
+def replay_plan(
+    result: Result, options: ReplayOptions, say: Callable[[str], None] = lambda text: None
+) -> Replay:
+    scenario, stored = result.scenario, result.to_dict()["settings"]
+    asked = validate(
+        CentralOptions, overlay(CentralOptions, stored, {}), lambda at: f"settings.{at[0]}"
+    )
+    if asked.problem == "sensors" or not result.rates:
+        lack = "routes, since it is of --problem sensors" if result.rates else "plan"
+        raise InputError(f"This result has no {lack}. Replay one that has.")
+    net, plan = scenario.network, plan_from(result.to_dict()["plan"], scenario.network)
+    problem = Problem(net, scenario.gamma, asked.problem, asked.criterion)
+    rebuilt = {"readings": _rebuilt(scenario, plan, options, say)} if options.readings else {}
+
+    packets = Packets(net, plan, options.queue, options.seed)
+    estimator = Estimator(problem, packets.nodes, options.seed)
+    packets.run(options.slots // 10)  # so that the queues are not empty at the start
+    batches, errors = [], []
+    for slots in np.diff(np.arange(BATCHES + 1) * options.slots // BATCHES).tolist():
+        batch = packets.run(slots, windows_in(slots, plan.rates * net.max_rates, net.dimension))
+        errors.append(estimator.errors(batch))
+        batches.append(
+            batch._replace(lengths=batch.lengths.sum(), delivered=batch.delivered.sum(axis=0))
+        )
+    totals = Batch(*map(np.array, zip(*batches, strict=True)))
+
+    measures = _measures(problem, packets.nodes, totals)
+    measures["estimated_quality"] = _jackknife(
+        lambda squares, count: (
+            estimator.quality(squares / count) if count > net.dimension else np.nan
+        ),
+        np.array([e.T @ e for e in errors]),
+        np.array([len(e) for e in errors]),
+    )
+    found: dict[str, Any] = {
+        "gamma": None if asked.problem == "links" else scenario.gamma,
+        "criterion": asked.criterion,
+        "headroom": asked.headroom,
+        "planned_quality": problem.quality(plan.rates),
+        **{name: value for name, (value, _) in measures.items()},
+        "intervals": {name: interval for name, (_, interval) in measures.items()},
+        "nodes": _nodes([net.sensor_ids[i] for i in packets.nodes], totals),
+    }
+    found |= rebuilt | {"message": _advice(found), "plan": result.to_dict()["plan"]}
+    return Replay.holding(found, scenario, options)
+
+
+def _jackknife(
+    statistic: Callable[..., float], *sums: Vector | Indices
+) -> tuple[float, list[float]]:
+    """Its value on the totals of all the batches, and a 95% interval."""
+    totals = [each.sum(axis=0) for each in sums]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        without = [
+            statistic(*(t - each[k] for t, each in zip(totals, sums, strict=True)))
+            for k in range(BATCHES)
+        ]
+        value, width = statistic(*totals), STUDENT * np.sqrt(BATCHES - 1) * np.std(without)
+        return value, [max(value - width, 0.0), value + width]
+
+
+def _measures(
+    problem: Problem, nodes: Indices, totals: Batch
+) -> dict[str, tuple[float, list[float]]]:
+    def quality(delivered: Indices, slots: int) -> float:
+        rates = np.zeros(problem.network.size)
+        rates[nodes] = delivered / slots
+        return problem.quality(rates / problem.network.max_rates)
+
+    arrived, lost = totals.delivered.sum(axis=1), totals.dropped.sum(axis=1)
+    return {
+        "quality": _jackknife(quality, totals.delivered, totals.lengths),
+        "delivery_ratio": _jackknife(np.divide, arrived, arrived + lost),
+        "mean_delay": _jackknife(np.divide, totals.delay.sum(axis=1), arrived),
+    }
+
+
+def _nodes(ids: Sequence[str], totals: Batch) -> list[dict[str, Any]]:
+    """Rates are in messages a slot."""
+    slots, queues = totals.lengths.sum(), totals.queued / totals.lengths[:, None]
+    widths = STUDENT * queues.std(axis=0, ddof=1) / np.sqrt(BATCHES)
+    return [
+        {
+            "id": name,
+            "measured_rate": totals.measured[:, k].sum() / slots,
+            "delivered_rate": totals.delivered[:, k].sum() / slots,
+            "mean_queue": (mean := totals.queued[:, k].sum() / slots),
+            "mean_queue_interval": [max(mean - widths[k], 0.0), mean + widths[k]],
+            "drop_rate": totals.dropped[:, k].sum() / slots,
+        }
+        for k, name in enumerate(ids)
+    ]
+
+
+def _advice(found: Mapping[str, Any]) -> str | None:
+    if not found["gamma"] or (excess := found["quality"] / found["gamma"] - 1) <= 0:
+        return None
+    if found["planned_quality"] > 1.001 * found["gamma"]:
+        return "The plan misses gamma even on paper. Solve it again, with --headroom 0.2."
+    if np.isinf(excess):
+        return "Too few measurements arrived to meet gamma. Try more --slots, or more --headroom."
+    chance = ", which may be chance" * bool(found["intervals"]["quality"][0] <= found["gamma"])
+    return (
+        f"It misses gamma by {excess:.1%}{chance}. To spare the queues, solve it with "
+        f"--headroom {found['headroom'] + 0.2:g}; or allow a longer --queue."
+    )
+
+
+def _rebuilt(
+    scenario: Scenario, plan: Plan, options: ReplayOptions, say: Callable[[str], None]
+) -> dict[str, Any]:
+    assert options.readings
+    net, table = scenario.network, read_table(options.readings, None, say)
+    ids, values = read_values(table, list(net.sensor_ids), net.access_point_ids)
+    place, read = {name: i for i, name in enumerate(net.sensor_ids)}, ~np.isnan(values).all(axis=0)
+    sensors = np.array([place[name] for name in ids], dtype=np.intp)[read]
+    if not plan.rates[sensors].any():
+        raise table.error(None, "none of the plan's sensors has readings here. Name their table.")
+    return rebuild(net, sensors, values[:, read], np.flatnonzero(plan.rates), options.seed)

@@ -1,0 +1,39 @@
+"""The table that ends a life."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from distsel.report.summary import Document
+from distsel.report.terminal import table
+from distsel.text import printable
+
+
+def days(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def lifetime_summary(document: Document) -> str:
+    settings, epochs, bound = document["settings"], document["epochs"], document["bound_days"]
+    rows = [
+        [f"{settings['replan']}, by {settings['method']}", ""],
+        ["days lived", days(document["days"])],
+        ["bound on any policy" + ", for the first links" * bool(settings["drift"]), days(bound)],
+        ["  share of it lived", f"{document['days'] / bound:.2f}" if bound else "-"],
+        ["days to the first death", days(document["first_death_days"])],
+        [
+            "share of the life that met gamma",
+            "-" if (met := document["met_share"]) is None else f"{met:.1%}",
+        ],
+        ["plans", f"{len(epochs):,}"],
+    ]
+    causes = {"death": "a death", "battery": "a quarter of a battery", "clock": "the clock"}
+    for cause, count in Counter(epoch["ended_by"] for epoch in epochs).items():
+        rows.append([f"- ended by {causes.get(cause, cause)}", f"{count:,}"])
+    rows.append(["joules spent deciding", f"{document['deciding_joules']:.4g}"])
+    if epochs:
+        rows.append(["sensors left", str(sum(charge > 0 for charge in epochs[-1]["batteries"]))])
+    lines = [table(rows, first="left")]
+    if met is not None and met < 0.9 and not settings["headroom"]:
+        lines.append("A plan has no room for links that worsen. Give it some with --headroom 0.2.")
+    return "\n".join([*lines, *map(printable, filter(None, [document.get("message")]))])

@@ -1,0 +1,56 @@
+"""The table that ends a replay."""
+
+from __future__ import annotations
+
+from distsel.report.summary import LISTED, QUALITY, Document, number
+from distsel.report.terminal import table
+
+
+def replay_summary(document: Document) -> str:
+    def row(label: str, name: str, digits: int = 4) -> list[str]:
+        low, high = (number(end, digits) for end in document["intervals"][name])
+        known = document[name] is not None
+        return [label, number(document[name], digits) if known else "-", f"{low} to {high}" * known]
+
+    settings, quality = document["settings"], QUALITY[document["criterion"]]
+    gamma = f" (gamma {document['gamma']:g})" if document["gamma"] else ""
+    rows = [
+        [f"{settings['slots']:,} slots, queues of {settings['queue']}", "", "95% interval"],
+        [f"{quality}, planned{gamma}", number(document["planned_quality"], 4), ""],
+        row(f"{quality} at the delivered rates", "quality"),
+        row(f"{quality} of a drawn parameter's estimates", "estimated_quality", 3),
+        row("share delivered", "delivery_ratio"),
+        row("mean delay in slots", "mean_delay", 3),
+    ]
+    parts = [table(rows, first="left"), _queues(document)]
+    if "readings" in document:
+        parts.append(_readings(document["readings"]))
+    return "\n\n".join([*parts, *filter(None, [document.get("message")])])
+
+
+def _queues(document: Document) -> str:
+    nodes = sorted(document["nodes"], key=lambda node: -node["mean_queue"])
+    rows = [["node", "mean queue", "measured", "delivered", "dropped here"]]
+    for node in nodes[:LISTED]:
+        rates = (f"{node[name]:.3g}" for name in ("measured_rate", "delivered_rate", "drop_rate"))
+        rows.append([node["id"], f"{node['mean_queue']:.2f}", *rates])
+    rest = f" {len(nodes) - LISTED:,} nodes with shorter queues are left out." * (
+        len(nodes) > LISTED
+    )
+    return table(rows, first="left") + f"\nThe last three are in messages a slot.{rest}"
+
+
+def _readings(found: Document) -> str:
+    low, high = found["random_range"]
+    rows = [
+        ["readings rebuilt from", "RMS error", ""],
+        [f"the plan's {found['sensors']} sensors", f"{found['error']:.3g}", ""],
+        [
+            "as many at random",
+            f"{found['random_error']:.3g}",
+            f"{low:.3g} to {high:.3g} in 90% of draws",
+        ],
+        ["all the sensors", f"{found['all_sensors_error']:.3g}", ""],
+        ["their means alone", f"{found['no_sensors_error']:.3g}", ""],
+    ]
+    return table(rows, first="left")

@@ -1,0 +1,103 @@
+"""What every command's document can do: be printed, drawn, saved and opened again."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from distsel import __version__
+from distsel.files import check_format, claim, csv_text, read_json, write_atomically
+from distsel.options import NetworkOptions, validate
+from distsel.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Stored(BaseModel):
+    """The part of a file that its table and figures need."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. JSON has no infinity, so that becomes null."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Saved:
+    NAME: ClassVar[str]  # of its format, and of its JSON file
+    TABLE: ClassVar[str]  # the stem of its CSV file
+    FIGURES: ClassVar[tuple[str, ...]]
+    SHAPE: ClassVar[type[Stored]]
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self._document = dict(document)
+
+    @classmethod
+    def holding(cls, found: Mapping[str, Any], scenario: Scenario, options: BaseModel) -> Self:
+        """The scenario already holds the effect of the network's options."""
+        settings = options.model_dump(
+            mode="json", exclude=set(NetworkOptions.model_fields) - {"seed"}
+        )
+        head, tail = (
+            {"format": f"distsel-{cls.NAME}/1"},
+            {"version": __version__, "settings": settings},
+        )
+        return cls(plain(head | dict(found) | tail) | {"scenario": scenario.to_dict()})
+
+    @classmethod
+    def files(cls) -> list[str]:
+        figures = (f"{name}.{kind}" for name in cls.FIGURES for kind in ("png", "pdf"))
+        return [f"{cls.NAME}.json", f"{cls.TABLE}.csv", *figures]
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """From its JSON file, or from the folder that holds it."""
+        file = Path(path) / cls.files()[0] if Path(path).is_dir() else Path(path)
+        document = read_json(file)
+        check_format(document, f"distsel-{cls.NAME}/1", str(file))
+        validate(cls.SHAPE, document, lambda at: f"{file}: {'.'.join(map(str, at))}")
+        return cls(document)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole document."""
+        return self._document
+
+    def to_json(self) -> str:
+        return json.dumps(self._document, allow_nan=False)
+
+    def figures(self) -> dict[str, Figure]:
+        raise NotImplementedError
+
+    def _table(self) -> Mapping[str, list[Any]]:
+        """By column."""
+        raise NotImplementedError
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the document and its table, and then the figures."""
+        document, table, *figures = paths = [Path(folder) / name for name in self.files()]
+        claim(paths, overwrite)
+        write_atomically(document, self.to_json() + "\n")
+        for path in (table, *figures):  # an earlier run's files must not pass for this one's
+            path.unlink(missing_ok=True)
+        if columns := self._table():
+            write_atomically(table, csv_text(list(columns), zip(*columns.values(), strict=True)))
+
+        from distsel.report.style import save
+
+        for name, figure in self.figures().items():
+            save(figure, Path(folder) / name)
