@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from distsel.api import compare, lifetime, replay, run, solve_central
+    from distsel.api import compare, from_tables, lifetime, replay, run, solve_central
     from distsel.errors import InputError
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
     from distsel.operation.lifetime import Lifetime
@@ -37,6 +37,7 @@ __all__ = [
     "compare",
     "from_arrays",
     "from_graph",
+    "from_tables",
     "lifetime",
     "random_scenario",
     "replay",

@@ -18,6 +18,7 @@ from distsel.options import (
     overlay,
     validate_keywords,
 )
+from distsel.readers import assembly
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import Comparison, compare_all
 from distsel.runs.idle import idle_options
@@ -43,6 +44,16 @@ def solve_central(scenario: Source, **options: Any) -> Result:
     scenario, checked = _posed(scenario, CentralOptions, options)
     with Interruption() as interruption:
         return centrally.solve_central(scenario, checked, lambda best, bound: interruption.go_on())
+
+
+def from_tables(**options: Any) -> Scenario:
+    """As `distsel scenario` does, but gamma stays as it is given. Its warnings are Python's."""
+
+    def heed(note: str) -> None:
+        if note.startswith("Warning: "):
+            warn(note.removeprefix("Warning: "))
+
+    return assembly.from_tables(validate_keywords(assembly.TableOptions, options), heed)
 
 
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:

@@ -6,18 +6,21 @@ import codecs
 import csv
 import gzip
 import io
+import itertools
 import json
 import os
 import re
 import tempfile
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TextIO, cast
 
 from distsel import limits
 from distsel.errors import InputError
 
+GZIP = b"\x1f\x8b"
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,52 +30,90 @@ MARKS = (
 )
 
 
-def read_text(
+def read_text(path: Path) -> str:
+    """The file's text, whether gzipped or not."""
+    with open_text(path) as stream:
+        return stream.read().lstrip("\ufeff").rstrip("\x1a")
+
+
+def open_text(
     path: Path, encoding: str | None = None, say: Callable[[str], None] | None = None
-) -> str:
-    """The file's text, whether gzipped or not. Only a caller who can `say` so gets a guess."""
-    data = _read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a spreadsheet or an archive. Save the table as CSV.")
-    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    head = data[:2000]
+) -> TextIO:
+    """The whole file is checked first. Only a caller who can `say` so gets a guessed encoding."""
+    head = first_bytes(path)
+    marked = next((name for mark, name in MARKS if head.startswith(mark)), None)
     if not marked and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
     chosen = marked or encoding or "utf-8"
     try:
-        text = data.decode(chosen)
-    except LookupError:
+        "".encode(chosen)
+    except (LookupError, ValueError):
         raise InputError(f"--encoding {encoding} is not known. Try utf-8 or cp1252.") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+    if line := _undecodable_line(path, chosen):
         if marked or encoding or say is None:
-            raise InputError(f"{path}, line {line}: not {chosen} text. Save it as UTF-8.") from None
+            raise InputError(f"{path}, line {line}: not {chosen} text. Save it as UTF-8.")
         say(f"{path}, line {line}: not UTF-8, so read as Windows-1252. --encoding sets another.")
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        chosen = "cp1252"
+    return io.TextIOWrapper(open_bytes(path), chosen, errors="replace")
 
 
-def _read_bytes(path: Path) -> bytes:
-    try:
+def _undecodable_line(path: Path, encoding: str) -> int | None:
+    decoder, line, first = codecs.getincrementaldecoder(encoding)(), 1, None
+    for piece in itertools.chain(_pieces(path), [b""]):
+        try:
+            text = piece.decode("latin-1") if first else decoder.decode(piece, final=not piece)
+        except UnicodeError as error:
+            first, text = (
+                line + piece.count(b"\n", 0, getattr(error, "start", 0)),
+                piece.decode("latin-1"),
+            )
+        if "\0" in text and not (first and encoding.startswith(("utf-16", "utf-32"))):
+            raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+        line += piece.count(b"\n")
+    return first
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    """A pipe can be read only once, so what comes through one is kept."""
+    if path.is_file():
         with path.open("rb") as raw:
-            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            large = os.fstat(raw.fileno()).st_size > limits.FILE_BYTES
-            data = bytearray()
-            while not large and (chunk := stream.read(2**20)):
-                data += chunk
-                large = len(data) > limits.FILE_BYTES
+            packed = raw.read(2) == GZIP
+        return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
+    stream = io.BytesIO(data := _piped(path))
+    return cast(IO[bytes], gzip.open(stream)) if data.startswith(GZIP) else stream
+
+
+@lru_cache(maxsize=1)
+def _piped(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(limits.FILE_BYTES + 1)
+
+
+def first_bytes(path: Path) -> bytes:
+    return next(_pieces(path), b"")[:2000]
+
+
+def read_bytes(path: Path) -> bytes:
+    return b"".join(_pieces(path))
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    try:
+        with open_bytes(path) as stream:
+            size = 0
+            while piece := stream.read(2**20):
+                if max(size := size + len(piece), path.stat().st_size) > limits.FILE_BYTES:
+                    raise too_large(path)
+                yield piece
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path} is a damaged gzip file. Fetch or pack it again.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    if large:
-        raise InputError(
-            f"{path} is past the limit of {limits.FILE_BYTES >> 20} MiB, "
-            "unpacked. Use a part of it."
-        )
-    return bytes(data)
+
+
+def too_large(path: Path) -> InputError:
+    most = limits.FILE_BYTES >> 20
+    return InputError(f"{path} is past the limit of {most} MiB, unpacked. Use a part of it.")
 
 
 def read_json(path: Path) -> dict[str, Any]:

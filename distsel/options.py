@@ -177,11 +177,26 @@ class PacketOptions(Strict):
     queue: Count = _option(10, "the messages that a node can hold", le=100_000)
 
 
-class ReplayOptions(PacketOptions):
-    """the estimate"""
+class ReadingOptions(Strict):
+    """a table of readings"""
+
+    readings: Path | None = _option(None, "a column a sensor, a row a sensor, or a row a reading")
+    reading_columns: str | None = _option(None, "for a row a reading: such as _,_,time,id,value")
+    transpose: bool = _option(False, "the readings have a row a sensor")
+    interval: Annotated[float, Field(ge=1e-9)] | None = _option(
+        None, "seconds; readings in one interval count as one time"
+    )
+    gap: Annotated[
+        list[Annotated[str, BeforeValidator(str)]],
+        BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+    ] = _option([], "a reading that means missing, such as -999; repeatable")
+    encoding: str | None = _option(None, "of tables that are not UTF-8 or UTF-16")
+
+
+class ReplayOptions(ReadingOptions, PacketOptions):
+    """the draws"""
 
     seed: int = _option(0, "seeds the packets and the noise", ge=0)
-    readings: Path | None = _option(None, "rebuild this table from the plan's sensors alone")
 
 
 class CentralOptions(ChargeOptions, SolverOptions, ProblemOptions, NetworkOptions):

@@ -169,6 +169,15 @@ def _scenario(given: dict[str, Any]) -> int:
         scenario = with_gamma(scenario, points[-1].gamma)
     elif not drawn and "gamma" not in given:
         scenario = reachable(scenario, options, say)
+    prior = scenario.network.dimension if options.criterion == "mse" else 1
+    if given.get("readings") and scenario.gamma >= prior:
+        say(
+            f"Warning: gamma {scenario.gamma:g} is above the field's own variance: "
+            "guessing the mean already has an "
+            f"error of {prior}. One slot's estimate is then worth little, "
+            "and must be averaged over many slots. "
+            "A lower --dim, a higher --max-rate or more sensors would help."
+        )
     scenario.save(out, overwrite=overwrite)
     say(f"Wrote {out}: {scenario}.")
     return 0

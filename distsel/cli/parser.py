@@ -21,6 +21,7 @@ from distsel.options import (
     PacketOptions,
     ProblemOptions,
     RadioOptions,
+    ReadingOptions,
     ReplayOptions,
     RunOptions,
     SolverOptions,
@@ -39,6 +40,7 @@ COMMANDS = {
     "study": "run a grid of runs, and write tables and figures",
     "plot": "draw saved results, each alone and all together",
 }
+METAVARS = {"fail": "ID@ROUND", "gap": "TEXT"}
 EXAMPLES = """examples:
   mpirun -n 30 python -m distsel --out results/first    one sensor on each rank
   distsel run --sensors 50 --problem ssrls              the same in one process
@@ -92,7 +94,7 @@ def _build() -> Parser:
         for name, text in COMMANDS.items()
     }
     commands["replay"].add_argument("result", type=Path, help="a result's file or its folder")
-    _add_options(commands["replay"], PacketOptions, ReplayOptions)
+    _add_options(commands["replay"], PacketOptions, ReplayOptions, ReadingOptions)
     _add_options(commands["lifetime"], LifeOptions)
     for name in ("run", "central", "compare", "replay", "lifetime"):
         command = commands[name]
@@ -116,7 +118,7 @@ def _build() -> Parser:
     for name in ("run", "central", "compare", "lifetime"):
         _add_options(commands[name], ChargeOptions)
     commands["scenario"].add_argument("--out", type=Path, metavar="FILE", required=True)
-    _add_options(commands["scenario"], TableOptions, NetworkOptions)
+    _add_options(commands["scenario"], TableOptions, ReadingOptions, NetworkOptions)
     choosing = commands["scenario"].add_argument_group("choosing gamma")
     for name in ("max_sensors", "problem", "criterion"):
         _add_option(choosing, name, RunOptions.model_fields[name])
@@ -142,7 +144,7 @@ def _add_options(
     """Values stay text here. The models convert and check them, for flags and files alike."""
     for model in models:
         group = parser.add_argument_group(model.__doc__)
-        inherited = getattr(model.__base__, "model_fields", {})
+        inherited = [name for base in model.__bases__ for name in getattr(base, "model_fields", ())]
         for name, field in model.model_fields.items():
             if name not in inherited:
                 _add_option(group, name, defaults.model_fields[name] if defaults else field)
@@ -158,11 +160,13 @@ def _add_option(group: Any, name: str, field: FieldInfo) -> None:
     elif get_origin(kind) is Literal:
         how = {"metavar": "|".join(get_args(kind))}
     elif get_origin(kind) is list:
-        how = {"action": "append", "metavar": "ID@ROUND" if name == "fail" else "ID"}
+        how = {"action": "append", "metavar": METAVARS.get(name, "ID")}
     elif Path in get_args(kind):
         how = {"metavar": "FILE"}
     elif name in ("max_sensors", "max_retries"):
         how = {"metavar": "N"}
+    elif name.endswith("_columns"):
+        how = {"metavar": "ROLES"}
     if not switch and field.default not in (None, []):
         text = f"{text} (default: {field.default})"
     group.add_argument(flag(name), default=argparse.SUPPRESS, help=text, **how)

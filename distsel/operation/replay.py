@@ -14,8 +14,8 @@ from distsel.operation.estimation import Estimator, windows_in
 from distsel.operation.packets import Batch, Packets
 from distsel.operation.rebuilding import rebuild
 from distsel.options import CentralOptions, ReplayOptions, overlay, validate
+from distsel.readers.formats import Opener
 from distsel.readers.readings import read_values
-from distsel.readers.table import read_table
 from distsel.report.replay import replay_summary
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Saved, Stored
@@ -181,8 +181,11 @@ def _rebuilt(
     scenario: Scenario, plan: Plan, options: ReplayOptions, say: Callable[[str], None]
 ) -> dict[str, Any]:
     assert options.readings
-    net, table = scenario.network, read_table(options.readings, None, say)
-    ids, values = read_values(table, list(net.sensor_ids), net.access_point_ids)
+    net, opener = scenario.network, Opener(options.encoding, say)
+    for name in net.node_ids:
+        opener.spelt(name)
+    table = opener.table(options.readings, "readings")
+    ids, values = read_values(table, list(net.sensor_ids), net.access_point_ids, options)
     place, read = {name: i for i, name in enumerate(net.sensor_ids)}, ~np.isnan(values).all(axis=0)
     sensors = np.array([place[name] for name in ids], dtype=np.intp)[read]
     if not plan.rates[sensors].any():

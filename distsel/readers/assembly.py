@@ -10,45 +10,64 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from central.problem import Vector
 from distsel.errors import InputError
-from distsel.options import Fraction, NetworkOptions
-from distsel.readers.links import read_links
+from distsel.options import Fraction, Ids, NetworkOptions, ReadingOptions
+from distsel.readers.fitting import fit_sensors
+from distsel.readers.formats import Opener
+from distsel.readers.links import Wishes, read_links
 from distsel.readers.nodes import read_nodes
-from distsel.readers.readings import read_readings
-from distsel.readers.table import Say, read_table
+from distsel.readers.readings import read_values
+from distsel.readers.table import Say
 from distsel.scenarios.paper import constraints, sensor_defaults
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
 from distsel.text import flag, some
 
 
-class TableOptions(NetworkOptions):
-    """your own tables"""
+class TableOptions(ReadingOptions, NetworkOptions):
+    """your own tables: as text or Excel; also GraphML, GeoJSON points and Cooja simulations"""
 
     nodes: Path | None = Field(None, description="id, x, y, and optionally z, a1..am, noise_std...")
-    links: Path | None = Field(None, description="sender, receiver, reliability; or a k7 trace")
-    readings: Path | None = Field(None, description="a column a sensor, to fit the regressors to")
-    access_point: list[str] = Field([], description="an access point's id; may be repeated")
+    links: Path | None = Field(None, description="sender, receiver, reliability; a matrix; or k7")
+    access_point: Ids = Field([], description="an access point's id; may be repeated")
+    node_columns: str | None = Field(None, description="their roles in order, _ to skip: x,y,id")
+    link_columns: str | None = Field(None, description="likewise: sender,receiver,rssi or distance")
+    symmetric: bool = Field(False, description="a link that is listed once holds both ways")
     min_reliability: Fraction = Field(0.1, description="measured links below this are set aside")
-    encoding: str | None = Field(None, description="of tables that are not UTF-8 or UTF-16")
 
 
 def from_tables(options: TableOptions, say: Say) -> Scenario:
-    _refuse_idle_options(options)
-    points = list(dict.fromkeys(options.access_point))
+    _refuse_idle_options(options, say)
+    opener, given = Opener(options.encoding, say), options.model_dump(exclude_unset=True)
+    link_table = (
+        opener.table(options.links, "links") if options.links and not options.nodes else None
+    )
+    source = options.links if link_table and link_table.notes.get("has nodes") else options.nodes
     nodes: dict[str, dict[str, Any]] = {}
     places: dict[str, str] = {}
-    if options.nodes:
+    if source:
         for name, (row, node) in read_nodes(
-            read_table(options.nodes, options.encoding, say)
+            opener.table(source, "nodes"), options.node_columns
         ).items():
-            nodes[name], places[name] = node, f"{options.nodes}, line {row.line}"
+            nodes[name], places[name] = (
+                node,
+                f"{source}, line {row.line}" if row.line else str(source),
+            )
+    points = list(dict.fromkeys(map(opener.spelt, options.access_point)))
 
     routing: dict[str, Any] = {"link_model": {"radius": options.radius, "beta": options.beta}}
     mentioned: Sequence[str] = ()
     if options.links:
-        table = read_table(options.links, options.encoding, say)
-        links, mentioned = read_links(table, nodes or None, set(points), options.min_reliability)
+        wishes = Wishes(
+            options.link_columns,
+            given.get("min_reliability"),
+            options.symmetric,
+            given.get("radius"),
+            given.get("beta"),
+        )
+        link_table = link_table or opener.table(options.links, "links")
+        links, mentioned = read_links(link_table, list(nodes), set(points), wishes)
         routing = {"links": links}
         spellings: dict[str, str] = {}
         for name in mentioned if not nodes else ():
@@ -61,6 +80,7 @@ def from_tables(options: TableOptions, say: Say) -> Scenario:
                 raise InputError(
                     f"{places[name]}: {name!r} has no position. Add it, or give --links."
                 )
+        _warn_of_degrees(np.array([node["position"][:2] for node in nodes.values()]), options, say)
 
     if not points:
         raise InputError("There is no access point. Name one with --access-point ID.")
@@ -71,24 +91,47 @@ def from_tables(options: TableOptions, say: Say) -> Scenario:
     sensors = {name: node for name, node in nodes.items() if name not in points}
     if not sensors:
         raise InputError("Every node is an access point. Add some sensors.")
-    _fill_regressors(sensors, places, options, say)
+    _fill_regressors(sensors, places, options, opener, points, say)
     defaults = sensor_defaults(options)
 
     access_points = [
         {"id": name, "position": nodes.get(name, {}).get("position")} for name in points
     ]
     head = {"format": FORMAT, "gamma": options.gamma, "access_points": access_points}
-    head |= constraints(options)
+    head |= {name: list(map(opener.spelt, ids)) for name, ids in constraints(options).items()}
     document = head | {"sensors": [defaults | node for node in sensors.values()]} | routing
     return Scenario(document, str(options.nodes or options.links))
 
 
-def _refuse_idle_options(options: TableOptions) -> None:
+def _warn_of_degrees(positions: Vector, options: TableOptions, say: Say) -> None:
+    if np.abs(positions).max() > 180 or np.abs(positions).max(axis=0).min() > 90:
+        return
+    across = float(np.linalg.norm(np.ptp(positions, axis=0)))
+    fine = np.mean(np.abs(100 * positions - np.round(100 * positions)) > 1e-6) > 0.5
+    offside = np.abs(positions.mean(axis=0)).max() > 2 * across
+    signs = int(fine) + int(offside) + int(10 * across < options.radius)
+    if 0 < across < options.radius and signs >= 2:
+        say(
+            f"Warning: {options.nodes}: the positions are taken as lengths, "
+            f"and span {across:.3g}, so --radius "
+            f"{options.radius:g} links every pair. If they are degrees, "
+            "add --node-columns id,lat,lon."
+        )
+
+
+def _refuse_idle_options(options: TableOptions, say: Say) -> None:
     if not options.nodes and not options.links:
         raise InputError("Tables need --nodes, --links or both. Add one, or draw a random network.")
     reasons = dict.fromkeys(("sensors", "access_points", "side"), "shapes a random network")
-    if options.links:
-        reasons |= dict.fromkeys(("radius", "beta"), "has no effect on measured links")
+    belonging = {
+        "links": ("link_columns", "symmetric"),
+        "readings": ("reading_columns", "transpose", "interval", "gap"),
+    }
+    for table, names in belonging.items():
+        for name in (
+            options.model_fields_set.intersection(names) if not getattr(options, table) else ()
+        ):
+            say(f"Warning: {flag(name)} does nothing without {flag(table)}.")
     for name, reason in reasons.items():
         if name in options.model_fields_set:
             hints = {"access_points": " To name an access point, use --access-point ID."}
@@ -96,7 +139,12 @@ def _refuse_idle_options(options: TableOptions) -> None:
 
 
 def _fill_regressors(
-    sensors: dict[str, dict[str, Any]], places: dict[str, str], options: TableOptions, say: Say
+    sensors: dict[str, dict[str, Any]],
+    places: dict[str, str],
+    options: TableOptions,
+    opener: Opener,
+    points: list[str],
+    say: Say,
 ) -> None:
     given = [len(node["regressor"]) for node in sensors.values() if "regressor" in node]
     if given and options.readings:
@@ -116,8 +164,10 @@ def _fill_regressors(
                     "only forwards; or name it with --access-point."
                 )
     elif options.readings:
-        table = read_table(options.readings, options.encoding, say)
-        fitted = read_readings(table, list(sensors), options.access_point, options.dim)
+        table = opener.table(options.readings, "readings")
+        fitted = fit_sensors(
+            table, *read_values(table, list(sensors), points, options), options.dim
+        )
         for name, node in sensors.items():
             node["regressor"], noise = fitted.get(name, ([0.0] * options.dim, 1.0))
             node.setdefault("noise_std", noise)

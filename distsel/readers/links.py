@@ -1,95 +1,194 @@
-"""The table of measured links, k7 traces included."""
+"""From a table of links to their reliabilities."""
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from collections.abc import Container
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from distsel.readers.table import DELIMITERS, Row, Table, key, looks_numeric
+import numpy as np
 
-COLUMNS = {
-    "sender": ("sender", "src", "from", "source", "tx", "transmitter", "src_id", "sender_id"),
-    "receiver": (
-        "receiver",
-        "dst",
-        "to",
-        "destination",
-        "dest",
-        "target",
-        "rx",
-        "dst_id",
-        "receiver_id",
-    ),
-    "reliability": ("reliability", "pdr", "prr", "probability", "prob", "delivery_ratio"),
-    "reliability_std": ("reliability_std", "pdr_std", "prr_std"),
-}
-NEEDED = ("sender", "receiver", "reliability")
+from distsel import limits
+from distsel.readers.link_layouts import FLAG, Entry, Layout, find_layout
+from distsel.readers.table import Table
+from distsel.scenarios.geometry import reliability
+
+# The 6TiSCH simulator's delivery ratios, from -97 to -79 dBm.
+BY_SIGNAL = (
+    0, 0.1494, 0.2340, 0.4071, 0.6359, 0.6866, 0.7476, 0.8603, 0.8702, 0.9324,
+    0.9427, 0.9562, 0.9611, 0.9739, 0.9745, 0.9844, 0.9854, 0.9903, 1,
+)  # fmt: skip
+DBM = np.arange(-97.0, -78.0)
+USUAL_FLOOR = 0.1  # for measured links. Those from distances are all kept, as from positions.
+
+Ends = tuple[str, str]
+
+
+class Wishes(NamedTuple):
+    """The user's options, each None if it was not given."""
+
+    roles: str | None
+    floor: float | None
+    symmetric: bool
+    radius: float | None
+    beta: float | None
 
 
 def read_links(
-    table: Table, known: Container[str] | None, access_points: Container[str], floor: float
+    table: Table, nodes: Sequence[str], access_points: Collection[str], wishes: Wishes
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """A scenario's links, and every id in the table. Ids outside `known` are mistakes."""
-    table.split_header(_is_header, lambda row: len(row.cells) >= 3 and looks_numeric(row.cells[2]))
-    columns = table.columns(COLUMNS) if table.header else _without_header(table)
-    for name in NEEDED:
-        if name not in columns:
-            names = ", ".join(COLUMNS[name][:4])
-            raise table.error(table.header, f"no column holds the {name}. Name it one of {names}.")
+    """A scenario's links, and every id in the table. With `nodes`, other ids are mistakes."""
+    layout = find_layout(table, wishes.roles, nodes, wishes.radius is not None)
+    ids: dict[str, str] = {}
+    known = {*nodes, *access_points} if nodes else None
+    measured = _measured(table, layout, _converter(table, layout, wishes), ids, known)
+    listed = len(measured)
+    if wishes.symmetric or table.notes.get("symmetric"):
+        measured |= {(p, i): value for (i, p), value in measured.items() if (p, i) not in measured}
+    usable = {ends: value for ends, value in measured.items() if ends[0] not in access_points}
+    floor = wishes.floor
+    if floor is None:
+        floor = 0.0 if layout.measure == "distance" else USUAL_FLOOR
+    links = [
+        {"from": i, "to": p, "reliability": mean} | ({"reliability_std": spread} if spread else {})
+        for (i, p), (mean, spread) in usable.items()
+        if mean >= floor and mean > 0
+    ]
+    if not links:
+        raise table.error(
+            None, _why_none(layout.measure, [mean for mean, _ in usable.values()], floor, listed)
+        )
+    table.say(
+        f"{table.path}: {listed:,} links, in {table.form}"
+        + f", which both ways are {len(measured):,}" * (len(measured) > listed)
+        + f". Kept {len(links):,} that start at a sensor and have reliability {floor:g} or more."
+    )
+    return links, list(ids)
 
-    measured: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
-    aside: dict[str, list[int]] = defaultdict(list)
-    ids: dict[str, None] = {}
-    for row in table.rows:
-        ends = row.get(columns["sender"]), row.get(columns["receiver"])
-        for end in filter(None, ends):
-            if known is not None and end not in known and end not in access_points:
+
+def _why_none(measure: str, means: list[float], floor: float, listed: int) -> str:
+    if not means:
+        if listed:
+            return "every link starts at an access point. If they hold both ways, add --symmetric."
+        return "no row holds a link between two nodes. Add some."
+    if measure == "distance" and not max(means):
+        return "every link is longer than twice --radius. Give it in the distances' own units."
+    scale = " Were they divided by 100 twice?" * (
+        measure == "reliability" and 0 < max(means) <= 0.01
+    )
+    return (
+        f"no link is kept: the highest reliability is {max(means):.3g}, and --min-reliability is "
+        f"{floor:g}.{scale} Correct the values, or lower that."
+    )
+
+
+def _converter(table: Table, layout: Layout, wishes: Wishes) -> Callable[[Entry], float | None]:
+    """From an entry to its reliability; None for a blank."""
+    measure, radius = layout.measure, wishes.radius
+    if measure == "distance" and radius is None:
+        raise table.error(
+            None, "these are distances. Add --radius, at which half the messages arrive."
+        )
+    if measure != "distance" and (radius or wishes.beta):
+        raise table.error(
+            None,
+            f"{'--radius' if radius else '--beta'} has no effect on measured links. Leave it out; "
+            "or, "
+            f"if these are distances, add {FLAG} sender,receiver,distance.",
+        )
+    if measure == "rssi":
+        table.say(
+            f"{table.path}: signal strengths in dBm are no delivery ratios, "
+            "so they were converted by "
+            "the 6TiSCH simulator's table: 0 at -97 dBm, 0.86 at -90, and 1 from -79 up."
+        )
+    elif measure == "distance":
+        table.say(
+            f"{table.path}: the values are taken as distances, in the units of --radius {radius:g}."
+        )
+
+    def convert(entry: Entry) -> float | None:
+        if entry.row.get(entry.column).lower() == "nan":
+            return None
+        value = table.number(entry.row, entry.column, measure, fraction=measure == "reliability")
+        if value is None or measure == "reliability":
+            return value
+        if (value > 0) == (measure == "rssi") and value:
+            rule = "in dBm, and so below 0" if measure == "rssi" else "0 or more"
+            raise table.error(
+                entry.row, f"{measure} is {value:g}, but it must be {rule}. Correct it."
+            )
+        if radius:
+            return float(reliability(np.array(value), radius, wishes.beta or 2.0))
+        unheard = value == 0
+        return None if unheard else float(np.interp(value, DBM, BY_SIGNAL))
+
+    return convert
+
+
+def _measured(
+    table: Table,
+    layout: Layout,
+    convert: Callable[[Entry], float | None],
+    ids: dict[str, str],
+    known: set[str] | None,
+) -> dict[Ends, tuple[float, float]]:
+    """Each link's mean reliability and spread. It adds every id that it meets to `ids`."""
+    sums: dict[tuple[str, str, float | None], list[float]] = {}  # by channel: rows, and two sums
+    spreads, channels = layout.columns.get("reliability_std"), layout.columns.get("channel")
+    for entry in layout.entries:
+        row, sender, receiver, column = entry
+        for end in filter(None, (sender, receiver)):
+            if known is not None and end not in known:
                 raise table.error(
                     row,
                     f"id {end!r} is unknown. Add it to the nodes, or name it with --access-point.",
                 )
-            ids[end] = None
-        value = table.number(row, columns["reliability"], "reliability", fraction=True)
-        if value is None or not all(ends):
-            aside["rows with a blank cell"].append(row.line)
-        elif ends[0] == ends[1]:
-            aside["self links"].append(row.line)
-        elif ends[0] in access_points:
-            aside["links from access points"].append(row.line)
+            ids.setdefault(end, end)
+        if column < 0:
+            continue
+        if (value := convert(entry)) is None or not sender or not receiver:
+            table.set_aside("rows with a blank cell", row)
+        elif sender == receiver:
+            table.set_aside("self links", row)
         else:
-            spread = table.number(row, columns.get("reliability_std"), "reliability_std", True)
-            measured[ends].append((value, spread or 0.0))
-
-    links = []
-    for (sender, receiver), rows in measured.items():
-        mean, spread = (math.fsum(column) / len(rows) for column in zip(*rows, strict=True))
-        if mean >= floor and mean > 0:
-            link = {"from": sender, "to": receiver, "reliability": mean}
-            links.append(link | ({"reliability_std": spread} if spread else {}))
-    used = sum(map(len, measured.values()))
-    table.say(
-        f"{table.path}: {len(measured):,} links, in {DELIMITERS[table.delimiter]}"
-        + (f", averaged over {used:,} rows" if used > len(measured) else "")
-        + f". Kept {len(links):,} of reliability {floor:g} or more."
-    )
-    for what, lines in aside.items():
-        table.set_aside(what, lines)
-    return links, list(ids)
+            channel = None if channels is None else table.number(row, channels, "channel")
+            total = sums.setdefault((ids[sender], ids[receiver], channel), [0, 0.0, 0.0])
+            total[0], total[1] = total[0] + 1, total[1] + value
+            if spreads is not None and row.get(spreads).lower() != "nan":
+                total[2] += table.number(row, spreads, "reliability_std", True) or 0.0
+            if len(sums) > 4 * limits.LINKS:
+                raise table.error(
+                    row, f"it is far past the limit of {limits.LINKS:,} links. Use a part of it."
+                )
+    if channels is not None:
+        return _over_channels(table, sums)
+    return {
+        (i, p): (min(total / rows, 1.0), spread / rows)
+        for (i, p, _), (rows, total, spread) in sums.items()
+    }
 
 
-def _is_header(row: Row) -> bool:
-    keys = {key(cell) for cell in row.cells}
-    return sum(bool(keys & set(spellings)) for spellings in COLUMNS.values()) >= 2
+def _over_channels(
+    table: Table, sums: dict[tuple[str, str, float | None], list[float]]
+) -> dict[Ends, tuple[float, float]]:
+    """A k7 trace has no row for a channel on which nothing arrived.
 
-
-def _without_header(table: Table) -> dict[str, int]:
-    widest = max(table.rows, key=lambda row: len(row.cells))
-    if len(widest.cells) != len(NEEDED):
-        raise table.error(
-            widest,
-            "with no header, a row must be sender receiver reliability, and this has "
-            f"{len(widest.cells)} cells. Add a header that names the columns.",
+    A row that names no channel stands for all of them.
+    """
+    channels = {channel for _, _, channel in sums if channel is not None}
+    with suppress(TypeError, ValueError, OverflowError):
+        channels |= set(map(float, table.notes["k7"].get("channels", ())))
+    hopped = sorted(channels) or [0.0]
+    means: dict[Ends, dict[float | None, float]] = {}
+    for (i, p, channel), (rows, total, _) in sums.items():
+        means.setdefault((i, p), {})[channel] = total / rows
+    if len(hopped) > 1:
+        table.say(
+            f"{table.path}: averaged over {len(hopped)} channels, with 0 for one with no row."
         )
-    return {name: k for k, name in enumerate(NEEDED)}
+
+    def average(own: dict[float | None, float]) -> float:
+        return min(sum(own.get(c, own.get(None, 0.0)) for c in hopped) / len(hopped), 1.0)
+
+    return {ends: (average(own), 0.0) for ends, own in means.items()}

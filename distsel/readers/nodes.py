@@ -2,47 +2,61 @@
 
 from __future__ import annotations
 
+import re
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from distsel import limits
-from distsel.readers.table import DELIMITERS, Row, Table, key, looks_numeric
+from distsel.readers.cells import degrees, key, looks_numeric
+from distsel.readers.delimited import Row
+from distsel.readers.table import Table
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
+SCALARS = ("noise_std", "max_rate", "battery", "min_rate")
 COLUMNS: dict[str, tuple[str, ...]] = {
     "id": (
-        "id",
-        "node_id",
-        "nodeid",
-        "node",
-        "mote_id",
-        "moteid",
-        "mote",
-        "sensor_id",
-        "sensor",
-        "name",
-        "mac",
+        "id", "node_id", "nodeid", "node", "mote_id", "moteid", "mote", "sensor_id", "sensor",
+        "name", "mac", "station_id", "station", "site_id", "site", "device_id", "device", "uid",
+        "label",
     ),
     **{axis: (axis, f"{axis}_m", f"pos_{axis}", f"{axis}_pos") for axis in "xyz"},
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "long", "lng"),
-    **{
-        name: (name, name.replace("_", ""))
-        for name in ("noise_std", "max_rate", "battery", "min_rate")
-    },
+    **{name: (name, name.replace("_", "")) for name in SCALARS},
     **{f"a{k}": (f"a{k}", f"a_{k}") for k in range(1, limits.DIMENSION + 2)},
+}  # fmt: skip
+AXES = {
+    spelling: name
+    for name in ("x", "y", "z", "latitude", "longitude")
+    for spelling in COLUMNS[name]
 }
+AXES |= {"easting": "x", "northing": "y"}
+# What may stand beside an axis in a heading. With another word, as in accel_x, it is no axis.
+PLACE_WORDS = re.compile(
+    r"coord.*|loc.*|pos.*|geo.*|gps|wgs.*|utm|deg.*|decimal|dd|m|station|site|node|sensor|mote"
+)
+FLAG = "--node-columns"
 
 
-def read_nodes(table: Table) -> dict[str, tuple[Row, dict[str, Any]]]:
+def read_nodes(table: Table, roles: str | None = None) -> dict[str, tuple[Row, dict[str, Any]]]:
     """By id: each node's row, and the fields of a scenario's node that it fills."""
-    table.split_header(_is_header, lambda row: sum(map(looks_numeric, row.cells[1:])) >= 2)
-    if len(table.rows) > limits.SENSORS + limits.ACCESS_POINTS:
+    if roles:
+        columns = table.assign(roles, FLAG, COLUMNS, COLUMNS.keys() - {"id"})
+    else:
+        table.split_header(_is_header, lambda row: sum(map(_is_coordinate, row.cells[1:])) >= 2)
+        columns = _by_header(table) if table.header else _without_header(table)
+    rows = list(islice(table.rows(), limits.SENSORS + limits.ACCESS_POINTS + 1))
+    if len(rows) > limits.SENSORS + limits.ACCESS_POINTS:
         raise table.error(
-            None, f"{len(table.rows):,} nodes is past the limit of {limits.SENSORS:,} sensors."
+            None, f"it is past the limit of {limits.SENSORS:,} sensors. Use a part of it."
         )
-    columns = table.columns(COLUMNS) if table.header else _without_header(table)
+    if "id" not in columns:
+        table.say(
+            f"{table.path}: no column holds ids, so the nodes are 1 to {len(rows)} in their "
+            f"order. {FLAG} can name one."
+        )
     axes = _axes(table, columns)
     entries = [name for name in columns if name[0] == "a"]
     if entries != [f"a{k + 1}" for k in range(len(entries))] or len(entries) > limits.DIMENSION:
@@ -53,12 +67,12 @@ def read_nodes(table: Table) -> dict[str, tuple[Row, dict[str, Any]]]:
 
     nodes: dict[str, tuple[Row, dict[str, Any]]] = {}
     repeats = []
-    for row in table.rows:
-        node: dict[str, Any] = {"id": row.get(columns["id"])}
+    for number, row in enumerate(rows, 1):
+        node: dict[str, Any] = {"id": row.get(columns["id"]) if "id" in columns else str(number)}
         if not node["id"]:
             raise table.error(row, "the id is blank. Give the node one.")
         for field, names in (("position", axes), ("regressor", entries)):
-            values = [table.number(row, columns[name], name) for name in names]
+            values = [_coordinate(table, row, columns[name], name) for name in names]
             if None in values and any(value is not None for value in values):
                 blank = names[values.index(None)]
                 raise table.error(
@@ -66,7 +80,7 @@ def read_nodes(table: Table) -> dict[str, tuple[Row, dict[str, Any]]]:
                 )
             if values and None not in values:
                 node[field] = values
-        for name in ("noise_std", "max_rate", "battery", "min_rate"):
+        for name in SCALARS:
             value = table.number(row, columns.get(name), name, name in ("battery", "min_rate"))
             if value is not None:
                 if value <= 0 and name in ("noise_std", "max_rate"):
@@ -80,43 +94,102 @@ def read_nodes(table: Table) -> dict[str, tuple[Row, dict[str, Any]]]:
 
     if "latitude" in axes:
         _project(table, [(row, node) for row, node in nodes.values() if "position" in node])
-    table.say(
-        f"{table.path}: {len(nodes):,} nodes, in {DELIMITERS[table.delimiter]}: "
-        f"{', '.join(columns)}."
-    )
+    table.say(f"{table.path}: {len(nodes):,} nodes, in {table.form}: {', '.join(columns)}.")
     return nodes
+
+
+def _is_coordinate(cell: str) -> bool:
+    return looks_numeric(cell) or degrees(cell) is not None
+
+
+def _coordinate(table: Table, row: Row, column: int, name: str) -> float | None:
+    angle = degrees(row.get(column)) if name in ("latitude", "longitude") else None
+    return table.number(row, column, name) if angle is None else angle
+
+
+def _axis(heading: str) -> str | None:
+    """The axis that a heading such as coordinates.latitude or x_location names."""
+    words = [word for word in key(heading).split("_") if not PLACE_WORDS.fullmatch(word)]
+    return AXES.get(words[0]) if len(words) == 1 else None
 
 
 def _is_header(row: Row) -> bool:
     keys = {key(cell) for cell in row.cells}
-    known = [name for name, spellings in COLUMNS.items() if keys & set(spellings)]
+    known = {name for name, spellings in COLUMNS.items() if keys & set(spellings)}
+    known |= set(filter(None, map(_axis, row.cells)))
     return len(known) >= 2 or (
-        known == ["id"] and not any(map(looks_numeric, row.cells)) and len(keys) != 2
+        known == {"id"} and not any(map(looks_numeric, row.cells)) and len(keys) != 2
     )
 
 
+def _by_header(table: Table) -> dict[str, int]:
+    """With no column named for them, the ids are the first column, if its cells all differ."""
+    assert table.header
+    axes = list(map(_axis, table.header.cells))
+    guessed = {axis: k for k, axis in enumerate(axes) if axis and axes.count(axis) == 1}
+    firsts, named = [row.cells[0] for row in table.head], key(table.header.cells[0])
+    taken = axes[0] or any(named in spellings for spellings in COLUMNS.values())
+    if not taken and all(firsts) and len(set(firsts)) == len(firsts):
+        guessed["id"] = 0
+    return table.columns(COLUMNS, guessed)
+
+
 def _without_header(table: Table) -> dict[str, int]:
-    widest = max(table.rows, key=lambda row: len(row.cells))
-    if len(widest.cells) not in (3, 4):
+    widest = max(table.head, key=lambda row: len(row.cells))
+    if (width := len(widest.cells)) not in (3, 4):
         raise table.error(
             widest,
-            f"with no header, a row must be id x y or id x y z, and this has {len(widest.cells)} "
-            "cells. Add a header that names the columns.",
+            f"with no header, a row must be id x y or id x y z, and this has {width} "
+            f"cells. Add a header that names the columns, or list them in {FLAG}.",
         )
-    return {name: k for k, name in enumerate(("id", "x", "y", "z")[: len(widest.cells)])}
+    if not any(map(_is_coordinate, table.head[0].cells)) and len(table.head[0].cells) == width:
+        raise table.error(
+            table.head[0],
+            f"this header names no position. List the columns in {FLAG}, such as id,x,y.",
+        )
+    if all(degrees(widest.get(k)) is not None for k in (1, 2)):
+        order = (
+            ("longitude", "latitude")
+            if re.search("[EW]", widest.cells[1])
+            else ("latitude", "longitude")
+        )
+        return {name: k for k, name in enumerate(("id", *order, "z")[:width])}
+    if (
+        _counts(table, width - 1)
+        and not _counts(table, 0)
+        and all(looks_numeric(r.cells[0]) for r in table.head)
+    ):
+        order_ = ",".join([*"xyz"[: width - 1], "id"])
+        table.say(
+            f"Warning: {table.path}: column 1 is taken for the ids, "
+            f"but column {width} counts through the "
+            f"rows and column 1 does not. If the ids come last, add {FLAG} {order_}."
+        )
+    return {name: k for k, name in enumerate(("id", "x", "y", "z")[:width])}
+
+
+def _counts(table: Table, column: int) -> bool:
+    """Whether it holds different whole numbers, with few missing between them."""
+    numbers = {
+        int(cell) for row in table.head if re.fullmatch(r"[0-9]{1,9}", cell := row.get(column))
+    }
+    return len(numbers) == len(table.head) > 2 and max(numbers) - min(numbers) < 1.25 * len(numbers)
 
 
 def _axes(table: Table, columns: dict[str, int]) -> list[str]:
-    if "id" not in columns:
-        raise table.error(table.header, "no column is named id. Name the one that holds the ids.")
     for pair in (["x", "y"], ["latitude", "longitude"]):
         if missing := [axis for axis in pair if axis not in columns]:
             if len(missing) == 1:
                 raise table.error(
-                    table.header, f"no column is named {missing[0]}. Add or rename it."
+                    table.header,
+                    f"no column is named {missing[0]}. Add it, or list the columns in {FLAG}.",
                 )
         else:
             return [*pair, "z"] if "z" in columns else pair
+    if columns.keys() <= {"z"}:
+        raise table.error(
+            table.header, f"no column holds ids or positions. List the columns in {FLAG}."
+        )
     return []
 
 
@@ -131,9 +204,8 @@ def _repeated(
     conflict = f", and the positions conflict: {here} here, {there} there"
     if not _conflict(node, earlier):
         conflict = ""
-    return table.error(
-        row, f"id {node['id']!r} is also on line {first.line}{conflict}. Keep one row."
-    )
+    again = f"is also on line {first.line}" if first.line else "is repeated"
+    return table.error(row, f"id {node['id']!r} {again}{conflict}. Keep one row.")
 
 
 def _project(table: Table, placed: list[tuple[Row, dict[str, Any]]]) -> None:

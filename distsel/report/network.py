@@ -61,7 +61,7 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
         handles = [
             Line2D([], [], marker=marker, color=colour, linestyle="", label=role)
             for role, (marker, colour) in MARKERS.items()
-            if role != "relay" or settings["problem"] == "ssrls"
+            if role != "relay" or any(side["plan"]["relays"] for side in plans.values())
         ]
         if settings["problem"] != "sensors":
             handles.append(Line2D([], [], color=COLOURS[1], label="link (width: probability)"))

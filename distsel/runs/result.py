@@ -36,6 +36,10 @@ def describe(problem: Problem, plan: Plan, floor: float) -> dict[str, Any]:
     net, report = problem.network, audit(problem, plan, floor=floor)
     findings = asdict(report)
     roles = findings.pop("roles")
+    for i in np.flatnonzero((plan.rates > 0) & ~net.regressors.any(axis=1)):
+        # In Algorithm 1 a node needs a rate in order to forward, even with nothing to measure.
+        if roles[net.sensor_ids[i]] == "sensor" and problem.kind != "links":
+            roles[net.sensor_ids[i]] = "relay"
     counted = Plan(
         *(values * (values >= floor) for values in (plan.rates, plan.link_probabilities))
     )

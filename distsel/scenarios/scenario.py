@@ -73,7 +73,14 @@ class Scenario:
                 lines = (json.dumps(item, ensure_ascii=False) for item in value)
                 text = "[\n  " + ",\n  ".join(lines) + "\n ]"
             entries.append(f' "{key}": {text}')
-        write_atomically(Path(path), "{\n" + ",\n".join(entries) + "\n}\n", overwrite)
+        content = ("{\n" + ",\n".join(entries) + "\n}\n").encode()
+        if len(content) > limits.FILE_BYTES:
+            raise InputError(
+                f"{path} would be past the limit of {limits.FILE_BYTES >> 20} MiB, "
+                "and could not be "
+                "opened again. Keep fewer links with --min-reliability, or shorten the ids."
+            )
+        write_atomically(Path(path), content, overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         return self._file.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
@@ -129,7 +136,10 @@ class Scenario:
         if one_way := int(np.sum(self._links[1] < net.size)) - int(
             np.sum(net.receivers < net.size)
         ):
-            notes.append(f"Set aside {one_way:,} one-way links: prices could not come back.")
+            notes.append(
+                f"Set aside {one_way:,} one-way links: prices could not come back. "
+                "If they hold both ways, make the scenario with --symmetric."
+            )
         alive = net.batteries > 0
         if not alive.all():
             notes.append(f"Off, with an empty battery: {net.name(~alive)}.")

@@ -128,7 +128,7 @@ def test_the_fit_recovers_a_known_model_despite_gaps():
         ({"nodes": "id,x,y,noise_std\na,1,1,0\n"}, "line 2: noise_std is 0"),
         ({"nodes": "id,x,y,batery\na,1,1,0\n"}, "Did you mean battery"),
         ({"nodes": "id,x,y,a1,a2\na,1,1,1,\n"}, "line 2: a2 is blank"),
-        ({"nodes": NODES, "readings": "007,süd,zz\n1,2,3\n"}, "id 'zz' is unknown"),
+        ({"nodes": NODES, "readings": "007,süd\n1,2\n3,4x\n"}, "line 3: the reading of 'süd'"),
         ({"nodes": NODES, "points": ()}, "no access point"),
         ({"nodes": ""}, "is empty"),
     ],

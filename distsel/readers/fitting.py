@@ -1,0 +1,64 @@
+"""Regressors and noises, fitted to readings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from central.problem import Vector
+from distsel.readers.table import Table
+from distsel.text import counted
+
+FILLS = 500  # the most passes that fill the gaps
+NOISE_FLOOR = 1e-7  # a residual this small, beside the readings, is rounding error
+MOST_FITTED = 1_000_000  # readings; of more, evenly spaced times are fitted
+
+
+def fit_sensors(
+    table: Table, columns: list[str], values: Vector, dimension: int
+) -> dict[str, tuple[list[float], float]]:
+    """By id, the regressor and the noise of each sensor that has readings."""
+    times, gaps = len(values), np.isnan(values).sum(axis=0)
+    if (stride := min(-(-values.size // MOST_FITTED), times // 1000)) > 1:
+        values = values[::stride]
+        table.say(f"{table.path}: the fit uses one time in {stride}, which is ample.")
+    spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
+    varied = (np.isfinite(values).sum(axis=0) > dimension + 1) & (spans > 0)
+    if varied.sum() <= dimension:
+        raise table.error(
+            None,
+            f"--dim {dimension} needs {dimension + 1} sensors with "
+            f"{dimension + 2} or more readings "
+            f"that vary, and there are {varied.sum()}. Lower --dim, or add readings.",
+        )
+    ids = [name for name, kept in zip(columns, varied, strict=True) if kept]
+    loadings, noise, explained = fit(values[:, varied], dimension)
+    if (exact := noise <= NOISE_FLOOR * spans[varied]).any():
+        sensor = ids[int(exact.argmax())]
+        raise table.error(
+            None, f"--dim {dimension} leaves sensor {sensor!r} no noise. Lower --dim."
+        )
+    table.say(
+        f"{table.path}: {times:,} readings of {len(ids):,} sensors, in "
+        f"{table.form}, with {counted(int(gaps[varied].sum()), 'gap')}. "
+        f"The fit of {counted(dimension, 'component')} explains {explained:.1%} of their variance."
+    )
+    return dict(zip(ids, zip(loadings.tolist(), noise.tolist(), strict=True), strict=True))
+
+
+def fit(readings: Vector, dimension: int) -> tuple[Vector, Vector, float]:
+    """Loadings on the leading principal components, of unit variance; each column's residual
+    deviation; and the share of the variance explained. Gaps are filled from the fit, in turn."""
+    gaps = np.isnan(readings)
+    filled = np.where(gaps, np.nanmean(readings, axis=0), readings)
+    for _ in range(FILLS):
+        centred = filled - filled.mean(axis=0)
+        _, sizes, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"), full_matrices=False)
+        residual = centred - (centred @ axes[:dimension].T) @ axes[:dimension]
+        filled[gaps] -= residual[gaps]
+        if np.abs(residual[gaps]).max(initial=0) <= 1e-6 * centred.std():
+            break
+    loadings = axes[:dimension].T * sizes[:dimension] / np.sqrt(len(readings))
+    # A component's sign is arbitrary, so fix it for the same scenario on every machine.
+    loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(dimension)])
+    noise = np.sqrt((residual**2 * ~gaps).sum(axis=0) / (~gaps).sum(axis=0))
+    return loadings, noise, float((sizes[:dimension] ** 2).sum() / (sizes**2).sum())
