@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RANKS ?= 30
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint wheel clean
 
 demo: $(VENV)/installed
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m distsel --out results/demo --overwrite
@@ -16,8 +16,16 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# auditwheel checks what the kernel links to, and gives the wheel the manylinux tag that fits.
+wheel:
+	rm -rf build
+	$(PYTHON) -m venv build/tools
+	build/tools/bin/pip install --quiet auditwheel patchelf
+	build/tools/bin/pip wheel --quiet --no-deps --wheel-dir build .
+	PATH="$(CURDIR)/build/tools/bin:$$PATH" auditwheel repair --wheel-dir dist build/*.whl
+
 clean:
-	rm -rf $(VENV) distsel/kernel/_compiled.so
+	rm -rf $(VENV) build dist distsel/kernel/_compiled.so
 
 $(VENV)/installed: pyproject.toml $(wildcard distsel/kernel/*.[ch])
 	$(PYTHON) -m venv $(VENV)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 
-from central.audit import audit
+from central.audit import TOLERANCE, audit
 from central.errors import SolverFailure
 from central.model import Model
 from central.problem import Plan, Weights
@@ -13,12 +13,19 @@ from central.reweighting import balanced_weights
 from central.support import Support, above, viable
 from central.working_set import NEGLIGIBLE
 
+ROOMY = TOLERANCE / 2  # such a plan still passes after it is sent in single precision
+
 
 def round_plan(model: Model, plan: Plan, weights: Weights, delta: float) -> Plan:
-    """The first candidate that passes the audit."""
+    """The first candidate that passes the audit, with room to spare if any has it."""
+    barely = None
     for candidate in _candidates(model, plan, weights, delta):
-        if audit(model.problem, candidate).passed:
-            return candidate
+        if (found := audit(model.problem, candidate)).passed:
+            if found.violation <= ROOMY:
+                return candidate
+            barely = barely or candidate
+    if barely:
+        return barely
     raise SolverFailure("The solver's plan is too inexact to pass the audit.")
 
 

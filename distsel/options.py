@@ -37,9 +37,11 @@ def _option(default: Any, help_: str, **bounds: Any) -> Any:
 class NetworkOptions(Strict):
     """the network (the paper's random one, unless a scenario is named)"""
 
-    sensors: Count = _option(30, "J; under mpirun, the number of ranks", le=limits.SENSORS)
+    sensors: Count = _option(
+        30, "J, how many; under mpirun, as many as the ranks", le=limits.SENSORS
+    )
     dim: Count = _option(2, "m, the dimension of the parameter", le=limits.DIMENSION)
-    access_points: Count = _option(1, "K", le=limits.ACCESS_POINTS)
+    access_points: Count = _option(1, "K, how many", le=limits.ACCESS_POINTS)
     max_rate: Positive = _option(0.7, "the highest rate at which a sensor measures")
     min_rate: Fraction = _option(0.2, "the lowest rate of a required sensor, and in link selection")
     gamma: Positive = _option(0.5, "the largest error that the estimate may have")
@@ -56,7 +58,9 @@ class ProblemOptions(Strict):
     """the problem"""
 
     problem: Literal["ssls", "ssrls", "links", "sensors"] = _option(
-        "ssls", "Algorithm 1, Algorithm 2 (relays), link selection, or sensors with no routing"
+        "ssls",
+        "ssls: choose sensors and links, and only measuring sensors forward; ssrls: other nodes "
+        "may relay too; links: all measure, so choose only links",
     )
     criterion: Literal["mse", "worst", "volume"] = _option(
         "mse", "what gamma bounds: the covariance's trace, largest eigenvalue, or det^(1/m)"

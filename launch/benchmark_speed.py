@@ -72,12 +72,17 @@ def rounds() -> None:
             json.dump({"neighbours": neighbours, "regressors": regressors}, graph)
             graph.flush()
             turns = []
-            for _ in range(5 if size == 30 else 1):  # short runs are noisy, so they take turns
+            for _ in range(9 if size == 30 else 1):  # short runs are noisy, so they take turns
                 run = json.loads(mpirun(size, "-m", "distsel", *flags))
-                exchange = mpirun(size, HERE / "ranks.py", "bare", graph.name, run["rounds"])
-                turns.append((a_round(run), float(exchange)))
-            ours, bare = map(statistics.median, zip(*turns, strict=True))
-            show(f"MPI round / bare exchange, {size} ranks", ours, bare, "at most 3")
+                exchanges = (
+                    float(mpirun(size, HERE / "ranks.py", way, graph.name, run["rounds"]))
+                    for way in ("bare", "napping")
+                )
+                turns.append((a_round(run), *exchanges))
+            ours, *bare = map(statistics.median, zip(*turns, strict=True))
+            show(
+                f"MPI round / the faster bare exchange, {size} ranks", ours, min(bare), "at most 3"
+            )
             if size == 30 and importlib.util.find_spec("disropt"):
                 peer = float(mpirun(size, HERE / "ranks.py", "disropt", graph.name, 100))
                 show("DISROPT round / MPI round, 30 ranks", peer, ours, "at least 8")

@@ -9,26 +9,35 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
+from distsel.engines.waiting import Swap
+
 WORLD = MPI.COMM_WORLD
 
 
-def bare(graph: dict[str, list[list[float]]], rounds: int) -> Callable[[], None]:
-    """Swap 8 doubles with every radio neighbour, in the fastest way known."""
+def bare(
+    graph: dict[str, list[list[float]]], rounds: int, napping: bool = False
+) -> Callable[[], None]:
+    """Swap 8 doubles with every radio neighbour: by MPI's own waiting, or `napping` as we do."""
     peers = [int(peer) for peer in graph["neighbours"][WORLD.rank]]
     mine, theirs = np.zeros(8), np.zeros((len(peers), 8))
     requests = [WORLD.Recv_init(row, peer) for row, peer in zip(theirs, peers, strict=True)]
     requests += [WORLD.Send_init(mine, peer) for peer in peers]
 
+    swap = Swap(requests)
+
     def run() -> None:
         for _ in range(rounds):
-            MPI.Prequest.Startall(requests)
-            MPI.Prequest.Waitall(requests)
-        for request in requests:
-            request.Free()
+            if napping:
+                swap()
+            else:
+                MPI.Prequest.Startall(requests)
+                MPI.Prequest.Waitall(requests)
+        swap.close()
 
     return run
 
@@ -59,7 +68,9 @@ def disropt(graph: dict[str, list[list[float]]], rounds: int) -> Callable[[], No
 
 if __name__ == "__main__":
     with open(sys.argv[2]) as stream:
-        run = {"bare": bare, "disropt": disropt}[sys.argv[1]](json.load(stream), int(sys.argv[3]))
+        programs: dict[str, Callable[..., Callable[[], None]]] = {"bare": bare, "disropt": disropt}
+        programs["napping"] = partial(bare, napping=True)
+        run = programs[sys.argv[1]](json.load(stream), int(sys.argv[3]))
     WORLD.Barrier()
     start = time.perf_counter()
     run()

@@ -25,7 +25,7 @@ from distsel.options import (
     validate,
 )
 from distsel.readers.assembly import TableOptions, from_tables
-from distsel.report.terminal import Progress, say, show
+from distsel.report.terminal import Progress, plain_cautions, say, show
 from distsel.runs import comparison
 from distsel.runs.centrally import Searching, check_solver, solve_central, trade_off
 from distsel.runs.idle import idle_options
@@ -47,17 +47,24 @@ EXIT_CODES = {"converged": 0, "infeasible": 3, "round_limit": 4, "no_plan": 6, "
 def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id that the terminal cannot show
+    with plain_cautions():
+        return _execute(arguments, engine)
+
+
+def _execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
     try:
         given = parse(arguments)
         command = given.pop("command")
         if command == "run":
             return _run(given, engine, arguments)
-        if command in ("study", "plot"):
-            from distsel.cli import study
+        if command == "study":
+            from distsel.cli.study import study
 
-            return study.study(given, engine) if command == "study" else study.plot(given)
-        if engine:
-            engine.close()
+            return study(given, engine)
+        if command == "plot":
+            from distsel.cli.plot import plot
+
+            return plot(given)
         return {
             "central": _central,
             "compare": _compare,
@@ -224,7 +231,7 @@ class _Output:
         finally:
             if self._folder:
                 result.save(self._folder, overwrite=self._overwrite)
-                say(f"Wrote {self._folder}{os.sep}")
+                say(f"Wrote {self._folder}{os.sep}. Open {self._folder / 'report.html'} to see it.")
         if (status := document.get("status", "converged")) == "converged" and not document.get(
             "verified", True
         ):

@@ -5,30 +5,47 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from distsel.errors import InputError
 
-# The variables in which a launcher tells a process its rank and the number of ranks.
+# The variables in which a launcher tells a process its rank and the number of ranks. A launcher
+# inside a Slurm job inherits Slurm's, so those come last. PMI and PMIx are protocols that many
+# launchers speak, srun among them, so they do not say which MPI it is.
 ANNOUNCEMENTS = {
     "Open MPI": ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-    "MPICH": ("PMI_RANK", "PMI_SIZE"),
+    "MVAPICH": ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    "PMI": ("PMI_RANK", "PMI_SIZE"),
+    "PMIx": ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # it has no variable of its own for the size
     "Slurm": ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
+WITHOUT_MPI = ("central", "compare", "replay", "lifetime", "scenario", "plot")
 
 
-def _family() -> str | None:
-    for family, names in ANNOUNCEMENTS.items():
-        if all(os.environ.get(name, "").isdigit() for name in names):
-            return family
-    return None
+class Launch(NamedTuple):
+    """What is known without loading MPI."""
+
+    by: str | None = None
+    rank: int = 0
+    size: int | None = 1  # None if only MPI can tell
+
+    @property
+    def speaks(self) -> bool:
+        """One rank reports a failure. With no size announced, rank 0 may not notice any."""
+        return self.rank == (0 if self.size else 1)
 
 
-def announced() -> tuple[int, int]:
-    """The rank and the number of ranks, known without loading MPI."""
-    if family := _family():
-        rank, size = (int(os.environ[name]) for name in ANNOUNCEMENTS[family])
-        return rank, size
-    return 0, 1
+def announced() -> Launch:
+    for by, names in ANNOUNCEMENTS.items():
+        rank, size = (os.environ.get(name, "") for name in names)
+        if rank.isdecimal() and (size.isdecimal() or by == "PMIx"):
+            return Launch(by, int(rank), int(size) if size.isdecimal() else None)
+    return Launch()
+
+
+def needs_mpi(arguments: Sequence[str]) -> bool:
+    asks = {"-h", "--help", "--version"} & set(arguments)
+    return not asks and not (arguments and arguments[0] in WITHOUT_MPI)
 
 
 def library() -> str:
@@ -47,22 +64,32 @@ def library() -> str:
     return "Open MPI" if "Open MPI" in MPI.Get_library_version() else "MPICH"
 
 
-def join(size: int) -> None:
-    """Start MPI, and make sure that it is one world and not `size` separate ones."""
-    ours, theirs = library(), _family()
-    mismatch = InputError(
-        f"The launcher is {theirs}'s, but mpi4py loaded {ours}, and the two do not fit: the {size} "
-        "ranks could not find each other. Use `distsel run --mpi`, which finds the right launcher, "
-        "or see docs/clusters.md to use the launcher's own MPI."
-    )
-    if theirs not in (ours, "Slurm"):
-        raise mismatch
+def join(launch: Launch) -> int:
+    """Start MPI, and make sure that it is one world and not one for each rank. Returns its size."""
+    ours = library()
     from mpi4py import MPI
 
+    # Open MPI's launcher speaks PMIx too. An MPICH that was built without it would abort.
+    built = MPI.Get_library_version()
+    if launch.by in ("Open MPI", "PMIx") and built.startswith("MPICH") and "pmix" not in built:
+        raise _mismatch(launch, ours)
     if not MPI.Is_initialized():
         MPI.Init_thread(MPI.THREAD_SERIALIZED)  # a study calls MPI from a thread of its own
-    if MPI.COMM_WORLD.size != size:
-        raise mismatch
+    world = MPI.COMM_WORLD
+    if world.size != (launch.size or world.size) or world.size <= launch.rank:
+        raise _mismatch(launch, ours)
+    return world.size
+
+
+def _mismatch(launch: Launch, ours: str) -> InputError:
+    remedy = "Leave out the launcher and use `distsel run --mpi`, which finds the right one"
+    if "SLURM_STEP_NUM_TASKS" in os.environ:
+        protocol = "pmix" if ours == "Open MPI" else "pmi2"
+        remedy = f"Use `srun --mpi={protocol}`, or `srun -n 1` for one process"
+    return InputError(
+        f"The ranks were started through {launch.by}, but mpi4py loaded {ours}, and they could not "
+        f"find each other. {remedy}. docs/clusters.md tells how to use the launcher's own MPI."
+    )
 
 
 def relaunch(ranks: int, arguments: Sequence[str]) -> None:

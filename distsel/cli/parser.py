@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from distsel import __version__
+from distsel.cli.help import COMMANDS, EXIT_CODES, PROGRAM, Help
 from distsel.errors import InputError
 from distsel.options import (
     ChargeOptions,
@@ -30,25 +31,26 @@ from distsel.options import (
 from distsel.readers.assembly import TableOptions
 from distsel.text import flag
 
-COMMANDS = {
-    "run": "let the sensors solve the problem, and compare with the central solver (the default)",
-    "central": "solve the problem centrally",
-    "compare": "central or distributed? every solver and method that applies, in one table",
-    "replay": "run a result's plan packet by packet, and see what it achieves",
-    "lifetime": "run the network, plan after plan, until its batteries can no longer meet gamma",
-    "scenario": "write a scenario: random, or from your tables",
-    "study": "run a grid of runs, and write tables and figures",
-    "plot": "draw saved results, each alone and all together",
-}
 METAVARS = {"fail": "ID@ROUND", "gap": "TEXT"}
-EXAMPLES = """examples:
-  mpirun -n 30 python -m distsel --out results/first    one sensor on each rank
-  distsel run --sensors 50 --problem ssrls              the same in one process
-  distsel compare                                       central or distributed?
-  distsel run --help                                    every option"""
 
 
 class Parser(argparse.ArgumentParser):
+    def __init__(self, about: Help, **keywords: Any) -> None:
+        super().__init__(
+            usage=f"%(prog)s {about.operands} [options]",
+            description=about.description(),
+            epilog=EXIT_CODES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or users' scripts would break whenever a flag is added
+            **keywords,
+        )
+        self._common = about.common.split()
+        self._first = self.add_argument_group("what most people need")
+        self._rest = self.add_argument_group("output")
+
+    def group_for(self, name: str, usual: Any = None) -> Any:
+        return self._first if name in self._common else usual or self._rest
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
@@ -80,29 +82,25 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
 
 
 def _build() -> Parser:
-    parser = Parser(
-        prog="distsel",
-        description="Sensor, relay and link selection, decided by the sensors themselves.",
-        epilog=EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    parser = Parser(PROGRAM, prog="distsel")
     parser.add_argument("--version", action="version", version=f"distsel {__version__}")
-    subparsers = parser.add_subparsers(dest="command", required=True)
-    # Abbreviations would break users' scripts whenever a flag is added.
+    subparsers = parser.add_subparsers(
+        dest="command", required=True, prog="distsel", metavar="COMMAND"
+    )
     commands = {
-        name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
-        for name, text in COMMANDS.items()
+        name: subparsers.add_parser(name, help=about.job, about=about)
+        for name, about in COMMANDS.items()
     }
     commands["replay"].add_argument("result", type=Path, help="a result's file or its folder")
     _add_options(commands["replay"], PacketOptions, ReplayOptions, ReadingOptions)
     _add_options(commands["lifetime"], LifeOptions)
     for name in ("run", "central", "compare", "replay", "lifetime"):
         command = commands[name]
-        command.add_argument(
+        command.group_for("json").add_argument(
             "--json", action="store_true", help="print the result document, and nothing else"
         )
-        command.add_argument(
-            "--out", type=Path, metavar="DIR", help="write the result, its table and its figures"
+        command.group_for("out").add_argument(
+            "--out", type=Path, metavar="DIR", help="write the result, tables, figures and a page"
         )
         if name != "replay":
             command.add_argument(
@@ -117,7 +115,9 @@ def _build() -> Parser:
         _add_options(commands[name], MethodOptions, RadioOptions, defaults=defaults)
     for name in ("run", "central", "compare", "lifetime"):
         _add_options(commands[name], ChargeOptions)
-    commands["scenario"].add_argument("--out", type=Path, metavar="FILE", required=True)
+    commands["scenario"].group_for("out").add_argument(
+        "--out", type=Path, metavar="FILE", required=True, help="the scenario to write"
+    )
     _add_options(commands["scenario"], TableOptions, ReadingOptions, NetworkOptions)
     choosing = commands["scenario"].add_argument_group("choosing gamma")
     for name in ("max_sensors", "problem", "criterion"):
@@ -132,12 +132,14 @@ def _build() -> Parser:
     for command in (study, plot):
         command.add_argument("--out", type=Path, metavar="DIR", required=True)
     for command in commands.values():
-        command.add_argument("--overwrite", action="store_true", help="replace earlier output")
+        command.group_for("overwrite").add_argument(
+            "--overwrite", action="store_true", help="replace earlier output"
+        )
     return parser
 
 
 def _add_options(
-    parser: argparse.ArgumentParser,
+    parser: Parser,
     *models: type[BaseModel],
     defaults: type[BaseModel] | None = None,
 ) -> None:
@@ -147,16 +149,21 @@ def _add_options(
         inherited = [name for base in model.__bases__ for name in getattr(base, "model_fields", ())]
         for name, field in model.model_fields.items():
             if name not in inherited:
-                _add_option(group, name, defaults.model_fields[name] if defaults else field)
+                chosen = defaults.model_fields[name] if defaults else field
+                _add_option(parser.group_for(name, group), name, chosen, parser.prog)
 
 
-def _add_option(group: Any, name: str, field: FieldInfo) -> None:
+def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> None:
     kind: Any = field.annotation
     how: dict[str, Any] = {"metavar": {int: "N", str: "NAME"}.get(kind, "X")}
     text = field.description
     switch = kind in (bool, bool | None)
     if switch:
         how = {"action": "store_true" if name.startswith("no_") else argparse.BooleanOptionalAction}
+    elif name == "problem" and not command.endswith("central"):
+        how = {"metavar": "ssls|ssrls|links"}
+    elif name == "problem":
+        how, text = {"metavar": "ssls|ssrls|links|sensors"}, f"{text}; sensors: with no routing"
     elif get_origin(kind) is Literal:
         how = {"metavar": "|".join(get_args(kind))}
     elif get_origin(kind) is list:

@@ -24,13 +24,20 @@ def main() -> int:
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if "" not in sys.path and os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # for --method MODULE:CLASS, as under `python -m`
-    rank, size = launcher.announced()
+    launch = launcher.announced()
+    if not launcher.needs_mpi(sys.argv[1:]):
+        # Slurm's tasks may have work of their own. An MPI launcher's ranks all have the same.
+        if launch.rank and launch.by != "Slurm":
+            if launch.rank == 1:
+                print("distsel: this needs one process, and is left to rank 0.", file=sys.stderr)
+            return 0
+        launch = launcher.Launch()
     try:
         # Rank 0 decides what Ctrl-C means, and tells the others. Open MPI passes it on as SIGTERM.
-        for number in (signal.SIGINT, signal.SIGTERM) if rank else ():
+        for number in (signal.SIGINT, signal.SIGTERM) if launch.rank else ():
             signal.signal(number, signal.SIG_IGN)
+        size = 1 if launch.size == 1 else launcher.join(launch)
         if size > 1:
-            launcher.join(size)
             from distsel.engines import mpi
 
             if mpi.WORLD.rank:
@@ -43,10 +50,10 @@ def main() -> int:
 
             return execute(sys.argv[1:], mpi.MpiEngine() if size > 1 else None)
     except InputError as error:
-        if rank == 0:
+        if launch.speaks or not launch.rank:
             print(f"distsel: {error}", file=sys.stderr)
         else:
-            time.sleep(2)  # the first rank to exit may get rank 0 killed before it has spoken
+            time.sleep(2)  # the first rank to exit may get the speaker killed too early
         return 2
     except KeyboardInterrupt:
         return 130

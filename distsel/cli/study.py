@@ -1,4 +1,4 @@
-"""`distsel study` and `distsel plot`."""
+"""`distsel study`."""
 
 from __future__ import annotations
 
@@ -9,18 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from distsel.api import compare
 from distsel.errors import InputError
-from distsel.files import claim, read_json
-from distsel.operation.lifetime import Lifetime
-from distsel.operation.replay import Replay
+from distsel.files import write_atomically
 from distsel.options import suggest
-from distsel.report.study import study_figure, study_table
-from distsel.report.style import FORMATS, save
+from distsel.report.bars import caption, study_figure
+from distsel.report.study import study_table
+from distsel.report.style import rendered
 from distsel.report.terminal import say, show, speaking
-from distsel.runs.comparison import Comparison
-from distsel.runs.result import Result
-from distsel.runs.saved import Saved
 from distsel.studies.design import Drawing, Study, read_study
 from distsel.studies.measures import MEASURES
 from distsel.studies.runner import complete, cores, local_pool
@@ -66,7 +61,10 @@ def _run_study(design: Study, folder: Path, given: dict[str, Any], engine: MpiEn
             r for r in summary if all(r[axis] == value for axis, value in drawing.where.items())
         ]
         if rows:
-            save(study_figure(design.axes, rows, drawing.x, drawing.y, drawing.log), folder / name)
+            figure = study_figure(design.axes, rows, drawing.x, drawing.y, drawing.log)
+            for file, content in rendered({name: figure}).items():
+                write_atomically(folder / file, content)
+            write_atomically(folder / f"{name}.caption.txt", caption(rows, drawing.log))
         else:
             say(f"Figure {name} has no runs at this size, and was not drawn.")
     show(study_table(design.axes, summary))
@@ -111,46 +109,3 @@ def _default_figures(design: Study, summary: list[dict[str, Any]]) -> dict[str, 
     if any(row["days_mean"] for row in summary):
         figures = {"lives": Drawing(x=x, y=["days", "life_share", "plans"])}
     return figures
-
-
-def _saved(path: Path) -> Saved:
-    """Whichever kind of document it is."""
-    kinds = Result, Comparison, Replay, Lifetime
-    if path.is_dir():
-        found = (kind for kind in kinds if (path / kind.files()[0]).exists())
-    else:
-        named = str(read_json(path).get("format"))
-        found = (kind for kind in kinds if named.startswith(f"distsel-{kind.NAME}/"))
-    return next(found, Result).load(path)
-
-
-def plot(given: dict[str, Any]) -> int:
-    results: dict[str, Saved] = {}
-    for path in given["results"]:
-        label = (path.resolve().parent if path.name == "result.json" else path.resolve()).name
-        results[str(path) if label in results else label] = _saved(path)
-    runs = {label: result for label, result in results.items() if isinstance(result, Result)}
-    traced = {label: result for label, result in runs.items() if "trace" in result.to_dict()}
-    try:
-        figures = {"comparison": compare(traced)} if traced else {}
-        for place, result in enumerate(results.values(), 1):
-            tag = f"-{place}" if len(results) > 1 else ""
-            figures |= {name + tag: figure for name, figure in result.figures().items()}
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"A result is damaged ({error!r}). Run its scenario again.") from None
-    if not figures:
-        raise InputError("These results have no plan and no trace, so there is nothing to draw.")
-    for label in runs.keys() - traced.keys():
-        say(f"{label} has no trace, so it is not in the comparison.")
-    claim(
-        [given["out"] / f"{name}.{kind}" for name in figures for kind in FORMATS],
-        given["overwrite"],
-    )
-    for name, figure in figures.items():
-        save(figure, given["out"] / name)
-    say(f"Wrote {', '.join(figures)} in {given['out']}")
-    if len(results) > 1:
-        say("; ".join(f"{place} is {label}" for place, label in enumerate(results, 1)) + ".")
-    return 0

@@ -136,6 +136,8 @@ class Host:
         )
         self._hosted = share.far_hosts >= 0
         self._near, self._far = np.zeros((2, len(block.owners)), dtype=bool)  # the ends that listen
+        self._listening = b""  # as the program last gave it
+        self._deaf = True  # on some edge
         self._inbox: Inbox = {}
         self._running = block.size
         self.log = Log.empty(job, block)
@@ -146,17 +148,17 @@ class Host:
         job, log, batch = self.job, self.log, self._batch
         self.first_round += LAP
         sampled = job.sampled(self.first_round) if len(log.samples) else range(0)
-        log.stages[:] = 0
+        stages = np.zeros((LAP, self._share.block.size), dtype=np.intp)
         for start in range(0, LAP, batch):
             first = self.first_round + start
             for slot, round_ in enumerate(range(first, min(first + batch, job.max_rounds + 1))):
                 posts = self._step(slot, round_)
-                log.stages[start + slot] = self.program.stage[self.program.stage.argmax()]
+                stages[start + slot] = self.program.stage
                 if round_ in sampled:
                     np.concatenate(self.program.plan(), out=log.samples[sampled.index(round_)])
                 self._swap(slot, round_, posts, exchange)
             log.totals[:, start : start + batch] = self._ledger.settle(first)
-        log.state[1] = self._running
+        log.stages[:], log.state[1] = stages.max(axis=1), self._running
 
     def outcome(self, rounds: int) -> Outcome:
         """The run took so many `rounds`, of all hosts."""
@@ -192,14 +194,20 @@ class Host:
 
     def _swap(self, slot: int, round_: int, posts: Sequence[Post], exchange: Exchange) -> None:
         """A frame for a node that is not listening is not received."""
-        near = self.program.listening(round_) & self._hosted
-        if len(changed := (near != self._near).nonzero()[0]):
-            posts = [*posts, Post(LISTENING, changed, near[changed])]
-        self._near, inbox = near, {}
+        listening = self.program.listening(round_)
+        if listening.tobytes() != self._listening:
+            near = listening & self._hosted
+            if len(changed := (near != self._near).nonzero()[0]):
+                posts = [*posts, Post(LISTENING, changed, near[changed])]
+            self._listening, self._near = listening.tobytes(), near
+            self._deaf = bool((near != self._hosted).any())
+        inbox = {}
         for topic, post in exchange(posts).items():
             if topic == LISTENING:
                 self._far[post.edges] = post.records
-            elif (heard := near[post.edges]).any():
+            elif not self._deaf and len(post.edges):
+                inbox[topic] = post
+            elif (heard := self._near[post.edges]).any():
                 inbox[topic] = post if heard.all() else post.only(heard)
         self._inbox = inbox
         self._ledger.note_listening(slot, self._far)

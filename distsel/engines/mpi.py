@@ -18,6 +18,7 @@ from mpi4py import MPI
 
 from distsel.engines.host import Host, Job, Log, Outcome, Share, Watcher, last_round
 from distsel.engines.neighbours import connect
+from distsel.engines.waiting import wait
 from distsel.errors import InputError
 
 WORLD = MPI.COMM_WORLD
@@ -94,10 +95,8 @@ def abort_on_failure() -> Iterator[None]:
 
 
 def _wait_quietly() -> None:
-    """A barrier that sleeps. MPI's own spins, which starves rank 0 when ranks share cores."""
-    request = WORLD.Ibarrier()
-    while not request.Test():
-        time.sleep(0.02)
+    """For as long as rank 0 reads the input and solves the reference."""
+    wait(WORLD.Ibarrier().Test, spin=0, nap=0.02)
 
 
 def _host(
@@ -110,10 +109,11 @@ def _host(
     start = time.perf_counter()
     while go_on[0]:
         host.lap(exchange)
-        WORLD.Gatherv(host.log.buffer, observer[2] if observer else None)
+        gathering = WORLD.Igatherv(host.log.buffer, observer[2] if observer else None)
+        wait(gathering.Test)
         if observer:
             go_on[0] = observer[0](host.first_round, observer[1], host.program.minutes)
-        WORLD.Bcast(go_on)
+        wait(WORLD.Ibcast(go_on).Test)
     seconds = time.perf_counter() - start
     exchange.close()
     rounds = WORLD.bcast(last_round(observer[1]) if observer else None)  # for the ledger alone

@@ -9,17 +9,17 @@ Records of any length fit no slot, so a method that has them swaps a parcel of p
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
 from distsel.engines.host import Share
-from distsel.node.contract import Inbox, Post
+from distsel.engines.waiting import Swap, wait
+from distsel.kernel import bind
+from distsel.node.contract import Inbox, Indices, Post, Records
 from distsel.radio.wire import Topics
-
-SPIN, NAP = 2e-3, 2e-3  # seconds. A rank that spun for longer would starve one that is computing.
 
 
 def connect(communicator: MPI.Comm, share: Share, topics: Topics) -> Slots | Parcels:
@@ -39,11 +39,8 @@ class Parcels:
         communicator = self._communicator
         requests = [communicator.isend(self._for(peer, posts), peer) for peer in self._peers]
         arrived = self._for(communicator.rank, posts)
-        restless = time.monotonic() + SPIN
         for peer in self._peers:
-            while not communicator.iprobe(peer):
-                if time.monotonic() > restless:
-                    time.sleep(NAP)
+            wait(partial(communicator.iprobe, peer))
             arrived += communicator.recv(source=peer)
         MPI.Request.waitall(requests)
         inbox: dict[str, Post] = {}
@@ -74,19 +71,19 @@ class Slots:
         self._mixed = bool(self._inside.any())
         leaving = np.flatnonzero((hosts >= 0) & ~self._inside)
         # Slots go out in the order of the receiver's edges.
-        self._arriving = leaving[np.argsort(hosts[leaving], kind="stable")]
+        arriving = leaving[np.argsort(hosts[leaving], kind="stable")]
         departing = leaving[np.lexsort((share.far_edges[leaving], hosts[leaving]))]
         self._slots = np.zeros(len(hosts), dtype=np.intp)
         self._slots[departing] = np.arange(len(departing))
 
         slot = np.dtype([("sent", "?", (len(topics),)), *topics.items()], align=True)
         outgoing, incoming = np.zeros(len(leaving), slot), np.zeros(len(leaving), slot)
-        self._sent, self._received = outgoing["sent"], incoming["sent"]
+        self._sent = outgoing["sent"]
         self._outgoing = {t: (self._sent[:, k], outgoing[t]) for k, t in enumerate(topics)}
-        self._incoming = [(t, self._received[:, k], incoming[t]) for k, t in enumerate(topics)]
+        self._sorter = _Sorter(incoming, arriving, topics)
 
-        peers, firsts = np.unique(hosts[self._arriving], return_index=True)
-        self._requests = [
+        peers, firsts = np.unique(hosts[arriving], return_index=True)
+        requests = [
             start([part.view(np.uint8), MPI.BYTE], int(peer))
             for start, slots in (
                 (communicator.Recv_init, incoming),
@@ -94,6 +91,7 @@ class Slots:
             )
             for peer, part in zip(peers, np.split(slots, firsts[1:]), strict=False)
         ]
+        self._swap = Swap(requests)
 
     def __call__(self, posts: Sequence[Post]) -> Inbox:
         inbox: dict[str, Post] = {}
@@ -109,15 +107,42 @@ class Slots:
             slots = self._slots[post.edges]
             flags[slots], records[slots] = True, post.records
 
-        MPI.Prequest.Startall(self._requests)
-        MPI.Prequest.Waitall(self._requests)
-
-        for place in np.logical_or.reduce(self._received).nonzero()[0]:
-            topic, flags, records = self._incoming[place]
-            slots = flags.nonzero()[0]
-            _merge(inbox, Post(topic, self._arriving[slots], records[slots]))
+        self._swap()
+        for post in self._sorter():
+            _merge(inbox, post)
         return inbox
 
     def close(self) -> None:
-        for request in self._requests:
-            request.Free()
+        self._swap.close()
+
+
+class _Sorter:
+    """From the slots that came, a post for each topic. Its arrays are reused in the next round."""
+
+    def __init__(self, incoming: Records, arriving: Indices, topics: Topics) -> None:
+        slots, size, fields = len(incoming), incoming.itemsize, incoming.dtype.fields
+        assert fields
+        offsets = np.array([fields[topic][1] for topic in topics])
+        packed, edges = np.zeros(slots * size, bool), np.zeros((len(topics), slots), np.intp)
+        self._counts = np.zeros(len(topics), np.intp)
+        self._posts = [
+            (topic, own, np.ndarray(slots, record, packed, offset * slots))
+            for (topic, record), own, offset in zip(topics.items(), edges, offsets, strict=True)
+        ]
+        self._sort = bind(
+            "sort_mail",
+            slots=slots,
+            bytes=size,
+            topics=len(topics),
+            incoming=incoming.view(bool).reshape(slots, size),
+            arriving=arriving,
+            offsets=offsets,
+            sizes=np.array([record.itemsize for record in topics.values()]),
+            counts=self._counts,
+            edges=edges,
+            records=packed.reshape(slots, size),
+        )
+
+    def __call__(self) -> list[Post]:
+        counted = zip(self._posts, self._counts.tolist(), strict=True) if self._sort() else ()
+        return [Post(topic, edges[:n], records[:n]) for (topic, edges, records), n in counted if n]

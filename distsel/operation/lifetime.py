@@ -26,7 +26,7 @@ from distsel.runs.job import make_job
 from distsel.runs.observer import Row
 from distsel.runs.posing import pose, survivors
 from distsel.runs.result import StoredPlan, plan_from
-from distsel.runs.saved import Saved, Stored
+from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 
@@ -68,7 +68,7 @@ class _Shape(Stored):
 class Lifetime(Saved):
     """A network's life, plan by plan."""
 
-    NAME, TABLE, FIGURES, SHAPE = "lifetime", "epochs", ("lifetime",), _Shape
+    NAME, TABLES, FIGURES, SHAPE = "lifetime", ("epochs",), ("lifetime",), _Shape
 
     def __repr__(self) -> str:
         return lifetime_summary(self._document)
@@ -78,9 +78,10 @@ class Lifetime(Saved):
 
         return {"lifetime": lifetime_figure(self._document)} if self._document["days"] else {}
 
-    def _table(self) -> Mapping[str, list[Any]]:
+    def _tables(self) -> Mapping[str, Columns]:
         names = (name for name in _Epoch.model_fields if name not in ("plan", "batteries"))
-        return {name: [epoch[name] for epoch in self._document["epochs"]] for name in names}
+        epochs = self._document["epochs"]
+        return {"epochs": {name: [epoch[name] for epoch in epochs] for name in names}}
 
 
 def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:

@@ -18,7 +18,7 @@ from distsel.readers.formats import Opener
 from distsel.readers.readings import read_values
 from distsel.report.replay import replay_summary
 from distsel.runs.result import Result, plan_from
-from distsel.runs.saved import Saved, Stored
+from distsel.runs.saved import Columns, Saved, Stored
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class _Shape(Stored):
 class Replay(Saved):
     """What a plan achieved, packet by packet."""
 
-    NAME, TABLE, FIGURES, SHAPE = "replay", "queues", ("replay",), _Shape
+    NAME, TABLES, FIGURES, SHAPE = "replay", ("queues",), ("replay",), _Shape
 
     def __repr__(self) -> str:
         return replay_summary(self._document)
@@ -64,9 +64,10 @@ class Replay(Saved):
 
         return {"replay": replay_figure(self._document)}
 
-    def _table(self) -> Mapping[str, list[Any]]:
+    def _tables(self) -> Mapping[str, Columns]:
         names = (name for name in _Node.model_fields if name != "mean_queue_interval")
-        return {name: [node[name] for node in self._document["nodes"]] for name in names}
+        nodes = self._document["nodes"]
+        return {"queues": {name: [node[name] for node in nodes] for name in names}}
 
 
 def replay_plan(

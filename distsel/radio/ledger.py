@@ -16,6 +16,8 @@ from distsel.radio.prices import CELLS, Frames, Hardware
 TOTALS = ("messages", "payload_bytes", "frames", "joules")
 ENTRIES = (*TOTALS, *CELLS)
 UNANSWERED_RETRIES = 3  # IEEE 802.15.4's default: for arq with no limit, when nobody listens
+# Small notes are entered together. Ranks that share a core start each round on cold caches.
+FEW_EDGES = 200
 NEAR, FAR, ACCESS_POINT = 0, 1, 2  # who pays: an edge's owner, its peer, or a tunnel's middle
 
 
@@ -71,16 +73,24 @@ class Ledger:
         self._broadcasts = np.zeros((rounds, senders), dtype=np.intp)
         self._addressed, self._listening = np.zeros((2, rounds, edges), dtype=bool)
         self._totals = np.zeros((len(ENTRIES), rounds))
+        self._notes: list[tuple[int, Indices, int | Indices, bool]] = []
         self._first_round = 0
         self.joules = np.zeros((3, edges))  # by who pays
 
     def note(self, slot: int, edges: Indices, size: int | Indices, broadcast: bool) -> None:
         """Add a section of `size` bytes to the messages on these edges."""
-        if broadcast:
-            self._addressed[slot][edges] = True
-            self._broadcasts[slot][self._owners[edges]] += size  # once, however many listen
-        else:
-            self._unicasts[slot][edges] += size
+        self._notes.append((slot, edges.copy(), size, broadcast))
+        if len(edges) > FEW_EDGES:
+            self._enter_notes()
+
+    def _enter_notes(self) -> None:
+        for slot, edges, size, broadcast in self._notes:
+            if broadcast:
+                self._addressed[slot][edges] = True
+                self._broadcasts[slot][self._owners[edges]] += size  # once, however many listen
+            else:
+                self._unicasts[slot][edges] += size
+        self._notes.clear()
 
     def note_listening(self, slot: int, far_ends: Mask) -> None:
         """The edges whose other ends listen in this round."""
@@ -91,6 +101,7 @@ class Ledger:
         channel, names = self._channel, self._paths.names
         if channel.kind == "lossy":
             return channel.uniform(names, round_, broadcast) >= self._losses
+        self._enter_notes()
         sizes = self._broadcasts[slot][self._owners] if broadcast else self._unicasts[slot]
         arrived = np.ones(len(names), dtype=bool)
         for frame in range(-(-sizes.max(initial=0) // self._hardware.frame_payload)):
@@ -107,6 +118,7 @@ class Ledger:
 
     def settle(self, first_round: int) -> Vector:
         """Book what was noted. Returns the ENTRIES of each round."""
+        self._enter_notes()
         self._first_round, self._totals = first_round, np.zeros_like(self._totals)
         width = max(len(self._owners), 1)
         slots, edges = np.divmod(np.flatnonzero(self._unicasts), width)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import cycle, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from distsel.report.style import COLOURS, InlineFigure, literal, styled
+from distsel.report.style import COLOURS, DASHES, MARKERS, InlineFigure, colours, literal, styled
 
 Document = Mapping[str, Any]
 FLOOR, CEILING = 1e-7, 1e2  # an exact zero, and a start with next to no information, are drawn here
@@ -31,22 +31,22 @@ def convergence_figure(document: Document) -> Figure:
     with styled():
         figure = InlineFigure(figsize=(7.2, 2.9))
         errors, costs = figure.subplots(1, 2)
-        for (name, label), colour in zip(ERRORS.items(), COLOURS, strict=False):
+        for (name, label), colour, dash in zip(ERRORS.items(), COLOURS, DASHES, strict=False):
             values = _column(trace, name)[relaxed].clip(FLOOR, CEILING)
             if np.isfinite(values).any():
-                errors.plot(rounds[relaxed], values, color=colour, label=label, marker=dot)
+                errors.plot(rounds[relaxed], values, color=colour, ls=dash, label=label, marker=dot)
         if not errors.lines:
             errors.text(0.5, 0.7, "no iterates to show", transform=errors.transAxes, ha="center")
         if settings["tol"]:
             errors.axhline(settings["tol"], color="0.4", linestyle=":", label="tolerance")
         errors.set(yscale="log", ylabel="error in the relaxed problem", xlim=(0, None))
 
-        _draw_costs(costs, trace, literal(settings["method"]))
+        _draw_costs(costs, trace, literal(settings["method"], 24, 1))
         if reference := document.get("reference"):
             best, sparse = reference["relaxed_objective"], reference["objective"]
-            costs.axhline(best, color=COLOURS[3], linestyle="--", label="central, relaxed")
+            costs.axhline(best, color=COLOURS[3], linestyle=(0, (7, 2)), label="central, relaxed")
             if not settings["relaxed"]:
-                costs.axhline(sparse, color=COLOURS[4], linestyle="-.", label="central plan")
+                costs.axhline(sparse, color=COLOURS[4], linestyle=DASHES[4], label="central plan")
         costs.set_ylabel("cost")
         _mark_stages(costs, trace)
         for axes in (errors, costs):
@@ -61,9 +61,11 @@ def _draw_costs(axes: Axes, trace: Document, method: str) -> None:
     rounds, costs = _column(trace, "round"), _column(trace, "objective")
     costs[np.array(trace["stage"]) == "setup"] = np.nan
     if any(trace.get("lower_bound", ())):
-        for name, colour in (("upper", COLOURS[5]), ("lower", "0.45")):
+        for name, colour, marker in (("upper", COLOURS[5], "v-"), ("lower", "0.45", "^-")):
             bounds = _column(trace, f"{name}_bound")
-            axes.step(rounds, bounds, where="post", color=colour, label=f"{name} bound")
+            axes.step(
+                rounds, bounds, marker, ms=3, where="post", color=colour, label=f"{name} bound"
+            )
         rounds, costs = rounds[-1:], costs[-1:]
     axes.plot(
         rounds, costs, "o" if len(rounds) == 1 else "-", color="black", label=f"{method}'s cost"
@@ -75,10 +77,11 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
     with styled():
         figure = InlineFigure(figsize=(7.2, 2.7 + 0.16 * len(documents)))
         panels = figure.subplots(1, len(AXES), sharey=True)
-        looks = cycle((colour, dash) for dash in ("-", "--", ":") for colour in COLOURS)
         lines, labels = [], []
-        for (label, document), (colour, dash) in zip(documents.items(), looks, strict=False):
+        for place, (label, document) in enumerate(documents.items()):
             trace = document["trace"]
+            if trace["stage"][0] in ("reweighting", "rounding"):
+                trace = _relaxed_end(document)
             measured = "reference" in document
             errors = _column(trace, "error" if measured else "violation").clip(FLOOR, CEILING)
             shown = np.isin(trace["stage"], ("setup", "relaxed"))
@@ -89,20 +92,33 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
                 (line,) = axes.plot(
                     _column(trace, name)[shown],
                     errors[shown],
-                    dash,
-                    color=colour,
-                    marker="o",
+                    linestyle=DASHES[place % len(DASHES)],
+                    color=colours(len(documents))[place],
+                    marker=MARKERS[place % len(MARKERS)],
                     markersize=4,
                     markevery=[-1],
                 )
             lines.append(line)
-            labels.append(literal(label) + ("" if measured else " (violation only: no reference)"))
+            labels.append(
+                literal(label, 44, 1) + ("" if measured else "\n(violation only: no reference)")
+            )
         for axes, label in zip(panels, AXES.values(), strict=True):
             axes.set(xscale="log", yscale="log", xlabel=label)
             axes.grid()
         panels[0].set_ylabel("error")
         figure.legend(lines, labels, loc="outside lower center", ncols=min(len(lines), 2))
     return figure
+
+
+def _relaxed_end(document: Document) -> Document:
+    """One row, for a trace too sparse to have any in the relaxed stage."""
+    by_stage = document["traffic"]["by_stage"]
+    stages = [by_stage[name] for name in ("setup", "relaxed") if name in by_stage]
+    totals = {
+        name: sum(stage[name.replace("round", "rounds")] for stage in stages) for name in AXES
+    }
+    errors = {name: document.get("relaxed", {}).get(name) for name in ("error", "violation")}
+    return {name: [value] for name, value in (totals | errors | {"stage": "relaxed"}).items()}
 
 
 def _column(trace: Document, name: str) -> Any:

@@ -29,7 +29,7 @@ def lifetime_figure(document: Document) -> Figure:
             )
         batteries.set(ylabel="battery (%)", ylim=(0, 102), xlim=(0, None))
 
-        for name, colour, width in (("worst", COLOURS[1], 0.7), ("mean", COLOURS[0], 1.4)):
+        for name, colour, width in (("worst", COLOURS[1], 1.0), ("mean", COLOURS[0], 1.4)):
             values = np.array([epoch[f"{name}_quality"] for epoch in epochs], dtype=float)
             shown = np.nan_to_num(values, nan=np.inf).clip(max=3 * gamma)
             shown[np.diff(days) == 0] = np.nan
@@ -40,6 +40,7 @@ def lifetime_figure(document: Document) -> Figure:
                     baseline=None,
                     color=colour,
                     linewidth=width,
+                    linestyle="-" if name == "mean" else ":",
                     label=f"each plan's {name}",
                 )
         quality.axhline(gamma, color="0.3", linestyle="--", linewidth=0.9, label="gamma")

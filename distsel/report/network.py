@@ -12,6 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
+from distsel.report.places import places_of
+from distsel.report.routes import active_links
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
 from distsel.scenarios.scenario import Scenario
 from distsel.text import counted
@@ -19,7 +21,7 @@ from distsel.text import counted
 Document = Mapping[str, Any]
 MARKERS = {
     "off": ("o", "0.78"),
-    "sensor (area: rate)": ("o", COLOURS[2]),
+    "sensor": ("o", COLOURS[2]),
     "relay": ("D", COLOURS[0]),
     "access point": ("s", "black"),
 }
@@ -29,6 +31,7 @@ LABEL: Document = {
     "zorder": 4,
     "path_effects": [withStroke(linewidth=2, foreground="w")],
 }
+SCALE = (0.1, 0.5, 1.0)  # the rates and probabilities in the legend
 LABELLED = 40  # the most nodes whose ids are written
 
 
@@ -37,20 +40,20 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
     plans = {f"distributed ({settings['method']})" if "rounds" in document else "central": document}
     if "reference" in document:
         plans["central"] = document["reference"]
-    places, true_to_scale = _places(scenario)
+    places, true_to_scale = places_of(scenario)
     width, height = np.ptp(list(places.values()), axis=0) + 1e-9
     stacked = width > 2.2 * height
     panel = np.array([1.0, np.clip(height / width, 0.2, 1.3)]) * (7.2 if stacked else 3.6)
     shape = (len(plans), 1) if stacked else (1, len(plans))
     with styled():
         figure = InlineFigure(
-            figsize=(max(panel[0] * shape[1], 5), (panel[1] + 0.5) * shape[0] + 0.3)
+            figsize=(max(panel[0] * shape[1], 5), (panel[1] + 0.5) * shape[0] + 0.55)
         )
         panels = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False).ravel()
         for axes, (title, side) in zip(panels, plans.items(), strict=True):
             counts = _draw(axes, side, places, scenario)
             unverified = ", unverified" if side is document and not document["verified"] else ""
-            axes.set_title(f"{literal(title)}: {counts}{unverified}")
+            axes.set_title(f"{literal(title, 34, 1)}: {counts}{unverified}")
             axes.set_aspect("equal")
             axes.margins(0.07, max(0.07, (0.2 * width / height - 1) / 2))
             if true_to_scale:
@@ -58,26 +61,44 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
                 axes.label_outer()
             else:
                 axes.set(xticks=[], yticks=[], xlabel="laid out by links; not to scale")
-        handles = [
-            Line2D([], [], marker=marker, color=colour, linestyle="", label=role)
-            for role, (marker, colour) in MARKERS.items()
-            if role != "relay" or any(side["plan"]["relays"] for side in plans.values())
-        ]
-        if settings["problem"] != "sensors":
-            handles.append(Line2D([], [], color=COLOURS[1], label="link (width: probability)"))
-        figure.legend(handles=handles, loc="outside lower center", ncols=5 if len(plans) > 1 else 3)
+        relays = any(side["plan"]["relays"] for side in plans.values())
+        handles = _legend(relays, links=settings["problem"] != "sensors")
+        figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
+
+
+def _area(rate: float) -> float:
+    return 12 + 70 * rate
+
+
+def _width(probability: float) -> float:
+    return 0.5 + 1.8 * probability
+
+
+def _legend(relays: bool, links: bool) -> list[Line2D]:
+    """Three columns: the sizes of sensors, the widths of links, and the other nodes."""
+
+    def node(role: str, label: str, area: float = 30) -> Line2D:
+        marker, colour = MARKERS[role]
+        return Line2D([], [], marker=marker, color=colour, ms=area**0.5, mew=0, ls="", label=label)
+
+    handles = [node("sensor", f"sensor at rate {rate:g}", _area(rate)) for rate in SCALE]
+    for chance in SCALE if links else ():
+        label = f"link of probability {chance:g}"
+        handles.append(Line2D([], [], color=COLOURS[1], linewidth=_width(chance), label=label))
+    handles += [node("off", "off", 9), node("access point", "access point", 50)]
+    return [*handles, node("relay", "relay", 28)] if relays else handles
 
 
 def _draw(axes: Axes, side: Document, places: Document, scenario: Scenario) -> str:
     """What the audit counts as active."""
     net, plan = scenario.network, side["plan"]
     rates = {name: rate for name, rate in plan["rates"].items() if plan["roles"][name] == "sensor"}
-    links = sorted(plan["links"], key=lambda link: -link["probability"])[: side["audit"]["links"]]
+    links = active_links(side)
     relays = plan["relays"]
     groups = (
         dict.fromkeys(net.sensor_ids, 9.0),
-        {name: 12 + 70 * rate for name, rate in rates.items()},
+        {name: _area(rate) for name, rate in rates.items()},
         dict.fromkeys(relays, 28.0),
         dict.fromkeys(net.access_point_ids, 50.0),
     )
@@ -86,7 +107,11 @@ def _draw(axes: Axes, side: Document, places: Document, scenario: Scenario) -> s
             x, y = np.transpose([places[name] for name in sizes])
             axes.scatter(x, y, list(sizes.values()), colour, marker=marker, linewidths=0, zorder=3)
     for link in links:
-        look = {"color": COLOURS[1], "linewidth": 0.5 + 1.8 * link["probability"], "zorder": 2}
+        look: Document = {
+            "color": COLOURS[1],
+            "linewidth": _width(link["probability"]),
+            "zorder": 2,
+        }
         start, end = places[link["from"]], places[link["to"]]
         axes.add_artist(
             FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=7, shrinkB=4, **look)
@@ -110,38 +135,3 @@ def _clear_side(name: str, links: list[Document], places: Document) -> Any:
     arms = [arm / (np.linalg.norm(arm) or 1) for arm in arms]
     diagonals = (1, 1), (-1, 1), (1, -1), (-1, -1)
     return min(diagonals, key=lambda way: max((arm @ way for arm in arms), default=0))
-
-
-def _places(scenario: Scenario) -> tuple[dict[str, Any], bool]:
-    """Where to draw each node, and whether that is to scale.
-
-    A few nodes without positions go amid their best neighbours. With most missing, the links lay
-    out the whole network.
-    """
-    net = scenario.network
-    places = {name: np.array(point[:2]) for name, point in scenario.positions.items()}
-    if 2 * len(places) <= len(net.node_ids):
-        import networkx as nx
-
-        graph = nx.Graph()
-        graph.add_nodes_from(net.node_ids)
-        for sender, receiver, chance in zip(
-            net.senders, net.receivers, net.reliabilities, strict=True
-        ):
-            graph.add_edge(net.node_ids[sender], net.node_ids[receiver], weight=chance)
-        return dict(nx.spring_layout(graph, seed=0, method="energy")), False
-    known = dict(places)
-    for node, name in enumerate(net.node_ids):
-        if name not in known:
-            pulls = [
-                (known[net.node_ids[sender]], chance**8)
-                for sender, chance in zip(
-                    net.senders[net.receivers == node],
-                    net.reliabilities[net.receivers == node],
-                    strict=True,
-                )
-                if net.node_ids[sender] in known
-            ]
-            points, weights = zip(*(pulls or [(p, 1.0) for p in known.values()]), strict=True)
-            places[name] = np.average(points, axis=0, weights=np.add(weights, 1e-300))
-    return places, True

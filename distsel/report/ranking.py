@@ -47,7 +47,7 @@ def ranking_figure(document: Document) -> Figure:
             axes.set_xlabel(label)
             axes.grid(axis="x")
         labels = [row["name"] + ("" if row["verified"] else f" ({remark(row)})") for row in rows]
-        axes.set_yticks(range(len(rows)), [literal(label) for label in labels])
+        axes.set_yticks(range(len(rows)), [literal(label, 34, 1) for label in labels])
         axes.set_ylim(len(rows) - 0.5, -0.5)
         figure.legend(loc="outside lower center", ncols=2)
     return figure

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import io
+import re
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from functools import cache
+from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 
-from distsel.files import write_atomically
-from distsel.text import printable
+from distsel.errors import warn
+from distsel.text import printable, some
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
+MARKERS = "osD^vPX"
 FORMATS = ("png", "pdf")
+# Families for the scripts that Matplotlib's own font lacks. Those that are installed are used.
+WIDE_FONTS = re.compile(
+    "Noto Sans (CJK (JP|SC|KR)|JP|SC|KR|Thai|Devanagari)|IPA(ex|P)?Gothic|WenQuanYi.*Hei|"
+    "Hiragino Sans|Arial Unicode MS|Yu Gothic|Microsoft YaHei|Malgun Gothic"
+)
 
 
 class InlineFigure(Figure):
@@ -33,6 +45,7 @@ def styled() -> Iterator[None]:
     """The house style, without touching the user's own settings."""
     with matplotlib.rc_context(
         {
+            "font.family": ["DejaVu Sans", *_wide_fonts()],
             "font.size": 9,
             "axes.titlesize": 9,
             "axes.axisbelow": True,
@@ -49,17 +62,50 @@ def styled() -> Iterator[None]:
         yield
 
 
-def literal(text: str) -> str:
-    """Users' text, which Matplotlib would otherwise read as mathematics between dollar signs."""
-    return printable(text).replace("$", r"\$")
+@cache
+def _wide_fonts() -> list[str]:
+    return sorted(filter(WIDE_FONTS.fullmatch, get_font_names()))
 
 
-def save(figure: Figure, stem: Path) -> None:
-    for suffix in FORMATS:
-        buffer = io.BytesIO()
-        with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42}):
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # an id in a script the font lacks
-            figure.savefig(buffer, format=suffix, dpi=200)
-        write_atomically(stem.with_name(f"{stem.name}.{suffix}"), buffer.getvalue())
+def colours(count: int) -> list[Any]:
+    """All different, however many."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return list(matplotlib.colormaps["turbo"](np.linspace(0.03, 0.97, count)))
+
+
+def literal(text: str, width: int = 48, lines: int = 3) -> str:
+    """Users' text, which Matplotlib would otherwise read as mathematics between dollar signs.
+
+    It is wrapped, and if it is still too long it loses its middle.
+    """
+    text = printable(text)
+    if len(text) > (room := width * lines):
+        text = f"{text[: room // 2 - 1]}…{text[-(room // 2) :]}"
+    return "\n".join(textwrap.wrap(text, width)).replace("$", r"\$")
+
+
+def rendered(figures: Mapping[str, Figure]) -> dict[str, bytes]:
+    """Each figure in each format, by the name of its file."""
+    files = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        for name, figure in figures.items():
+            for kind in FORMATS:
+                buffer = io.BytesIO()
+                with matplotlib.rc_context({"pdf.fonttype": 42}):
+                    figure.savefig(buffer, format=kind, dpi=200)
+                files[f"{name}.{kind}"] = buffer.getvalue()
+    missing = set()
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+) ", str(warning.message)):
+            missing.add(chr(int(glyph[1])))
+        else:
+            warn(str(warning.message))
+    if missing:
+        warn(
+            f"no font here has {some(sorted(missing), 5)}, so the figures show boxes for them. "
+            "Install one that has, such as Noto Sans CJK, delete Matplotlib's font cache in "
+            f"{matplotlib.get_cachedir()}, and draw them again."
+        )
+    return files

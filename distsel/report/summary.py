@@ -5,17 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from distsel.report.routes import next_hops
+from distsel.report.terminal import table
 from distsel.text import counted, printable, some
 
 Document = Mapping[str, Any]
 QUALITY = {"mse": "MSE", "worst": "worst variance", "volume": "confidence volume"}
-LISTED = 12  # the most sensors whose rates are printed
+COUNTED = {
+    "ssls": "active sensors and links",
+    "ssrls": "active sensors, links and awake nodes",
+    "links": "active links",
+    "sensors": "active sensors",
+}
+LISTED = 12  # the most nodes that are printed
 
 
 def summary(document: Document) -> str:
     lines = [f"status: {document['status']}"]
     if "audit" in document:
-        lines += ["", *_aligned(_plans(document) + _costs(document)), "", *_rates(document["plan"])]
+        lines += ["", *_aligned(_plans(document) + _costs(document)), ""]
+        lines += [*_roles(document), "", *_terms(document)]
         lines += _verdict(document) + _faint_links(document)
     if document.get("message"):
         lines.append(document["message"])
@@ -59,13 +68,18 @@ def _plans(document: Document) -> list[list[str]]:
         if any("optimality" in side for side in sides):
             add("  lower bound", _bound)
         if reference:
-            shared = f"{reference['shared_sensors']}, {reference['shared_links']}"
-            rows.append(["shared sensors, links", shared])
+            for part in ("sensors", "links"):
+                rows.append([f"{part} in both plans", str(reference[f"shared_{part}"])])
     elif relaxed.get("error") is not None:
         rows.append(["error", f"{relaxed['error']:.1e}"])
     if proof := document.get("proof"):
         rows.append(["proven relaxed gap", _gap(proof["relaxed_gap"])])
     add("audit", lambda s: "passed" if s["audit"]["passed"] else _failure(s["audit"]))
+    if seconds := document.get("seconds"):
+        spans = [seconds["rounds"]] if distributed else []
+        if reference or not distributed:
+            spans.append(seconds["reference"])
+        rows.append(["seconds to compute", *(f"{span:.2f}" for span in spans)])
     return rows
 
 
@@ -139,13 +153,31 @@ def _failure(audit: Document) -> str:
     return "no route" if audit["violation"] == 0 else f"off by {number(audit['violation'], 2)}"
 
 
-def _rates(plan: Document) -> list[str]:
-    measuring = (item for item in plan["rates"].items() if plan["roles"][item[0]] == "sensor")
-    ranked = sorted(measuring, key=lambda item: -item[1])
-    listed = some([f"{name} at {rate:.3g}" for name, rate in ranked], LISTED)
-    lines = [f"measuring: {listed or 'nobody'}"]
-    if relays := plan["relays"]:
-        lines.append(f"relaying: {some(relays, LISTED)}")
+def _roles(document: Document) -> list[str]:
+    plan, hops = document["plan"], next_hops(document)
+    rates = {name: rate for name, rate in plan["rates"].items() if plan["roles"][name] == "sensor"}
+    nodes = [*sorted(rates, key=lambda name: -rates[name]), *plan["relays"]]
+    lines = [f"measuring: {some(nodes[: len(rates)], LISTED) or 'nobody'}"]
+    if plan["relays"]:
+        lines.append(f"relaying: {some(plan['relays'], LISTED)}")
+    rows = [["node", "rate", "sends to (probability in a slot)" if hops else ""]]
+    for name in nodes[:LISTED]:
+        onward = [f"{to} ({chance:.2g})" for to, chance in hops.get(name, {}).items()]
+        rows.append([name, f"{rates[name]:.3g}" if name in rates else "relay", some(onward, 4)])
+    if nodes:
+        lines += ["", *table(rows, first="left", others="left").splitlines()]
+    if len(nodes) > LISTED:
+        lines.append(f"and {len(nodes) - LISTED:,} more. --out lists them all in plan.csv.")
+    return lines
+
+
+def _terms(document: Document) -> list[str]:
+    settings = document["settings"]
+    lines = ["A rate is a share of the sensor's highest. The cost is the paper's convex objective."]
+    if not settings["relaxed"]:
+        lines.append(
+            f"The l0 objective counts the {COUNTED[settings['problem']]}: less is sparser."
+        )
     return lines
 
 

@@ -6,20 +6,21 @@ import math
 import os
 import sys
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from tabulate import tabulate
 
-from distsel.errors import InputError
+from distsel.errors import Caution, InputError
 from distsel.text import printable
 
 
-def table(rows: Sequence[Sequence[str]], first: str = "right") -> str:
-    """Columns that line up on a terminal, wide characters included. `first` aligns column one."""
+def table(rows: Sequence[Sequence[str]], first: str = "right", others: str = "right") -> str:
+    """Columns that line up on a terminal, wide characters included."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    alignment = [first] + ["right"] * (max(map(len, rows)) - 1)
+    alignment = [first] + [others] * (max(map(len, rows)) - 1)
     return tabulate(cells, tablefmt="plain", colalign=alignment, disable_numparse=True)
 
 
@@ -43,6 +44,22 @@ def show(text: str) -> None:
             raise InputError(
                 f"Standard output cannot be written: {error.strerror}. Send it elsewhere."
             ) from None
+
+
+@contextmanager
+def plain_cautions() -> Iterator[None]:
+    usual = warnings.showwarning
+
+    def tell(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is Caution:
+            say(f"Warning: {message}")
+        else:
+            usual(message, category, *place)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", Caution)
+        warnings.showwarning = tell  # type: ignore[assignment]
+        yield
 
 
 def silence() -> float:

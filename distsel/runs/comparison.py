@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import central
 from distsel.engines.host import Job
@@ -18,7 +18,7 @@ from distsel.runs.job import make_job
 from distsel.runs.observer import Row
 from distsel.runs.posing import pose, survivors
 from distsel.runs.result import describe
-from distsel.runs.saved import Saved, Stored
+from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 
@@ -63,7 +63,7 @@ COLUMNS = tuple(_Row.model_fields)
 class Comparison(Saved):
     """A row for each central solver and each method, with its plan's size and its cost."""
 
-    NAME, TABLE, FIGURES, SHAPE = "comparison", "comparison", ("comparison",), _Shape
+    NAME, TABLES, FIGURES, SHAPE = "comparison", ("comparison",), ("comparison",), _Shape
 
     def __repr__(self) -> str:
         return comparison_table(self._document)
@@ -74,8 +74,9 @@ class Comparison(Saved):
         planned = any(row["l0_objective"] is not None for row in self._document["rows"])
         return {"comparison": ranking_figure(self._document)} if planned else {}
 
-    def _table(self) -> Mapping[str, list[Any]]:
-        return {name: [row[name] for row in self._document["rows"]] for name in COLUMNS}
+    def _tables(self) -> Mapping[str, Columns]:
+        rows = self._document["rows"]
+        return {"comparison": {name: [row[name] for row in rows] for name in COLUMNS}}
 
 
 def compare_all(
@@ -167,4 +168,5 @@ def _distributed(scenario: Scenario, options: RunOptions, go_on: Callable[..., b
 
 
 def _plan(found: Row) -> Row:
-    return {name: found["audit"][name] for name in PLAN} | {"objective": found["objective"]}
+    counts = {name: found["audit"][name] for name in PLAN}
+    return counts | {"objective": found["objective"], "plan": found["plan"]}

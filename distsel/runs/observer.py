@@ -14,6 +14,7 @@ from distsel.engines.layout import Layout
 from distsel.node.contract import Indices, Minute, Stage, Vector
 from distsel.radio.ledger import ENTRIES, TOTALS
 from distsel.radio.prices import CELLS
+from distsel.runs.frames import Frames
 
 BOUNDS = ("upper_bound", "lower_bound")
 COLUMNS = ("round", "stage", "objective", "gap", "violation", "error", "distance", *TOTALS, *BOUNDS)
@@ -46,6 +47,7 @@ class Trace:
     def __init__(self, problem: Problem, optimum: Plan | None) -> None:
         self._problem, self._optimum = problem, optimum
         self.rows: list[Row] = []
+        self.frames = Frames(problem.network)
         self.rounds = 0
         self.minutes: Sequence[Minute] = ()  # the computer's, if the method has one
         self._stage = 0
@@ -57,6 +59,7 @@ class Trace:
         for round_, plan in plans.items():
             slot = round_ - self.rounds - 1
             self.rows.append(self._row(round_, stages[slot], plan, so_far[slot]))
+            self.frames.offer(round_, plan)
         np.add.at(self._by_stage, stages, np.column_stack([np.ones(len(stages)), totals]))
         self.rounds, self._stage = self.rounds + len(stages), stages[-1]
 

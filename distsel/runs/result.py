@@ -13,8 +13,9 @@ from pydantic import Field
 from central import Network, Plan, Problem, audit
 from distsel.errors import InputError
 from distsel.options import CentralOptions, NonNegative
+from distsel.report.routes import plan_table
 from distsel.report.summary import summary
-from distsel.runs.saved import Saved, Stored
+from distsel.runs.saved import Columns, Saved, Stored
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -99,7 +100,8 @@ class _Shape(Stored):
 class Result(Saved):
     """How a solve ended, with its plan, costs, trace, scenario and settings."""
 
-    NAME, TABLE, FIGURES, SHAPE = "result", "trace", ("convergence", "network", "tradeoff"), _Shape
+    NAME, TABLES, SHAPE = "result", ("trace", "plan"), _Shape
+    FIGURES = "convergence", "network", "tradeoff"
 
     @classmethod
     def new(
@@ -160,5 +162,6 @@ class Result(Saved):
             figures["tradeoff"] = tradeoff_figure(self._document)
         return figures
 
-    def _table(self) -> Mapping[str, list[Any]]:
-        return self._document.get("trace", {})
+    def _tables(self) -> Mapping[str, Columns]:
+        plan = plan_table(self._document) if "audit" in self._document else {}
+        return {"trace": self._document.get("trace", {}), "plan": plan}

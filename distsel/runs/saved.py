@@ -20,6 +20,8 @@ from distsel.scenarios.scenario import Scenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Columns = Mapping[str, list[Any]]
+
 
 class Stored(BaseModel):
     """The part of a file that its table and figures need."""
@@ -40,7 +42,7 @@ def plain(value: Any) -> Any:
 
 class Saved:
     NAME: ClassVar[str]  # of its format, and of its JSON file
-    TABLE: ClassVar[str]  # the stem of its CSV file
+    TABLES: ClassVar[tuple[str, ...]]  # the stems of its CSV files
     FIGURES: ClassVar[tuple[str, ...]]
     SHAPE: ClassVar[type[Stored]]
 
@@ -62,7 +64,8 @@ class Saved:
     @classmethod
     def files(cls) -> list[str]:
         figures = (f"{name}.{kind}" for name in cls.FIGURES for kind in ("png", "pdf"))
-        return [f"{cls.NAME}.json", f"{cls.TABLE}.csv", *figures]
+        tables = (f"{name}.csv" for name in cls.TABLES)
+        return [f"{cls.NAME}.json", *tables, *figures, "report.html"]
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -83,21 +86,28 @@ class Saved:
     def figures(self) -> dict[str, Figure]:
         raise NotImplementedError
 
-    def _table(self) -> Mapping[str, list[Any]]:
-        """By column."""
+    def _tables(self) -> Mapping[str, Columns]:
         raise NotImplementedError
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the document and its table, and then the figures."""
-        document, table, *figures = paths = [Path(folder) / name for name in self.files()]
+        """Write the document and its tables, and then the figures and the page."""
+        document, *others = paths = [Path(folder) / name for name in self.files()]
         claim(paths, overwrite)
         write_atomically(document, self.to_json() + "\n")
-        for path in (table, *figures):  # an earlier run's files must not pass for this one's
+        for path in others:  # an earlier run's files must not pass for this one's
             path.unlink(missing_ok=True)
-        if columns := self._table():
-            write_atomically(table, csv_text(list(columns), zip(*columns.values(), strict=True)))
+        for name, columns in self._tables().items():
+            if columns:
+                text = csv_text(list(columns), zip(*columns.values(), strict=True))
+                write_atomically(Path(folder, f"{name}.csv"), text)
+        for name, content in drawings(self).items():
+            write_atomically(Path(folder, name), content)
 
-        from distsel.report.style import save
 
-        for name, figure in self.figures().items():
-            save(figure, Path(folder) / name)
+def drawings(saved: Saved) -> dict[str, bytes]:
+    """Its figures and its page, by the names of their files."""
+    from distsel.report.page import page
+    from distsel.report.style import rendered
+
+    files = rendered(saved.figures())
+    return files | {"report.html": page(saved.to_dict(), repr(saved), files).encode()}

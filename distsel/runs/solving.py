@@ -99,6 +99,7 @@ def run_sensors(
         found["reference"] = _comparison(problem, run.plan, reference, counting_floor(options))
         found["reference"]["collect"] = collecting_cost(whole, reference.plan, job)
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
+    found["frames"] = trace.frames.before(trace.rounds)
     return Result.new(scenario, options, run.status, found)
 
 

@@ -9,6 +9,8 @@ import pytest
 from helpers import case_path, chain, command
 
 import distsel
+from distsel.cli.help import COMMANDS, PROGRAM
+from distsel.cli.parser import parse
 from distsel.files import csv_text
 
 
@@ -108,3 +110,19 @@ def test_a_long_solve_shows_progress_and_ends_at_ctrl_c():
         process.send_signal(signal.SIGINT)
         rest = process.communicate(timeout=60)[1]
     assert (process.returncode, "Picked" in rest, "Traceback" in rest) == (130, False, False)
+
+
+@pytest.mark.parametrize("name", ["run", "central", "scenario"])
+def test_help_leads_with_examples_and_ends_with_the_exit_codes(capsys, name):
+    with pytest.raises(SystemExit):
+        parse([name, "--help"])
+    text = capsys.readouterr().out
+    assert text.index("examples:") < text.index("\n  --gamma") < text.index("\n  --snr")
+    assert "5 the plan fails the audit" in text
+    assert ("links|sensors" in text) == (name == "central")
+
+
+def test_the_examples_in_help_are_valid():
+    for line in (line for about in (PROGRAM, *COMMANDS.values()) for line in about.examples):
+        if "--help" not in line:
+            assert parse(line.partition("distsel")[2].split())["command"] in COMMANDS

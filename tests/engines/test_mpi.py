@@ -166,9 +166,11 @@ def test_ctrl_c_keeps_the_trace(ranks, tmp_path):
     [
         {"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "4"},
         {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"},
+        {"MV2_COMM_WORLD_RANK": "0", "MV2_COMM_WORLD_SIZE": "4"},
+        {"PMIX_RANK": "1"},
     ],
 )
-def test_a_foreign_launcher_is_named(announced):
+def test_ranks_that_cannot_find_each_other_do_not_run_alone(announced):
     run = cli(env=announced)
     assert run.returncode == 2
     assert "mpi4py loaded MPICH" in run.stderr

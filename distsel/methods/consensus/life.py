@@ -164,6 +164,8 @@ class Life:
             self._move("order heard", np.flatnonzero(self._poll.serials))
 
     def listening(self, round_: int) -> Mask:
+        if self._present == {State.SOLVING}:
+            return self._solver.listening(round_) | self._tree
         states = self._states[self._block.owners]
         if not self._present & ITERATING:
             return states != State.STOPPED

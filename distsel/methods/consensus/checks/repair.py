@@ -41,6 +41,7 @@ class Repair:
         self._prices = np.zeros((edges, 2))
         self._heard = np.zeros(edges, self._offer)
         self._unsent = np.zeros(edges, dtype=bool)
+        self._unsettled = np.zeros(block.size, dtype=bool)  # rows with news since they settled
         self.probabilities = np.zeros(edges)
 
     def begin(
@@ -55,6 +56,7 @@ class Repair:
         """Freeze the iterate. Values below the floor go. `priced` marks the links to price."""
         block, edges = self._block, rows[self._block.owners]
         self.serials[rows], self._floors[rows] = serials, floors
+        self._unsettled |= rows
         rates, links = iterate
         links = links * (links >= self._floors[block.owners, None])
         self.rates[rows] = (rates * (rates >= self._floors))[rows]
@@ -71,9 +73,11 @@ class Repair:
         """`settling` marks the rows that have waited long enough for their first offers."""
         if post := inbox.get("offer"):
             self._heard[post.edges] = post.records
-        if settling.any():
-            self._settle(settling)
-        edges = np.flatnonzero(self._unsent & checking[self._block.owners])
+            self._unsettled[self._block.owners[post.edges]] = True
+        if np.count_nonzero(rows := settling & self._unsettled):
+            self._settle(rows)
+            self._unsettled &= ~rows
+        edges = (self._unsent & checking[self._block.owners]).nonzero()[0]
         if not len(edges):
             return []
         offers = np.zeros(len(edges), self._offer)

@@ -1,0 +1,194 @@
+"""What the page shows of each kind of document.
+
+The page has *views* of the network side by side, and a slider over *steps*. A view has a *frame*
+for each step, or one for them all. A *series* has a value for each step. In a frame, a node is its
+place among the sensors and then the access points.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from distsel.report.comparison import remark, size_measure
+from distsel.report.lifetime import days
+from distsel.report.places import places_of
+from distsel.report.routes import Document, active_links
+from distsel.report.summary import QUALITY
+from distsel.scenarios.scenario import Scenario
+
+Contents = dict[str, Any]
+Framer = Callable[[Document], Contents]
+STEPS = 150  # the most, where the document has a choice
+
+
+def contents(document: Document) -> Contents:
+    scenario = Scenario(document["scenario"])
+    ids = scenario.network.node_ids
+    number = {name: k for k, name in enumerate(ids)}
+
+    def frame(side: Document) -> Contents:
+        """Of anything that holds a plan."""
+        plan = side.get("plan")
+        if not plan:
+            return {"rates": [], "links": []}
+        roles = plan.get("roles", {})
+        return {
+            "rates": [
+                [number[name], _short(rate)]
+                for name, rate in plan["rates"].items()
+                if roles.get(name, "sensor") == "sensor"
+            ],
+            "links": [
+                [number[link["from"]], number[link["to"]], _short(link["probability"])]
+                for link in active_links(side)
+            ],
+        }
+
+    kind = document["format"].removeprefix("distsel-").partition("/")[0]
+    tellers = {"result": _result, "comparison": _comparison, "replay": _replay, "lifetime": _life}
+    told: Contents = {"steps": [], "series": [], "facts": {}, "note": ""}
+    told |= tellers[kind](document, frame)
+    places, to_scale = places_of(scenario)
+    facts = _data(scenario) | told.pop("facts")
+    nodes = [
+        {
+            "id": name,
+            "at": np.asarray(places[name], float).tolist(),
+            "facts": {
+                label: _short(by_id[name], 9 if label == "position" else 4)
+                for label, by_id in facts.items()
+                if name in by_id
+            },
+        }
+        for name in ids
+    ]
+    network = f"{scenario}." + ("" if to_scale else " Laid out by its links, and not to scale.")
+    return told | {"nodes": nodes, "sensors": scenario.network.size, "network": network}
+
+
+def _data(scenario: Scenario) -> dict[str, Mapping[str, Any]]:
+    net, sensors = scenario.network, scenario.to_dict()["sensors"]
+    return {
+        "position": scenario.positions,
+        "regressor": {sensor["id"]: sensor["regressor"] for sensor in sensors},
+        "noise": {sensor["id"]: sensor.get("noise_std", 1.0) for sensor in sensors},
+        "highest rate": dict(zip(net.sensor_ids, net.max_rates.tolist(), strict=True)),
+        "first battery": dict(zip(net.sensor_ids, net.batteries.tolist(), strict=True)),
+    }
+
+
+def _result(document: Document, frame: Framer) -> Contents:
+    settings = document["settings"]
+    solver = "relaxed" if settings["relaxed"] else settings.get("solver", "reweighted")
+    central = f"central ({solver})"
+    if "trace" not in document:
+        view = {"title": central, "frames": [frame(document)]}
+        return {"title": f"A central solve: {document['status']}", "views": [view]}
+    trace, earlier = document["trace"], document.get("frames", [])
+    last = len(trace["round"]) - 1
+    place = {round_: k for k, round_ in enumerate(trace["round"])}
+    rows = [*(place[one["round"]] for one in earlier), last] if earlier else _spaced(last + 1)
+    views = [{"title": settings["method"], "frames": [*earlier, frame(document)]}]
+    if "reference" in document:
+        views.append({"title": central, "frames": [frame(document["reference"])]})
+    errors = {"error against the relaxed optimum": "error"}
+    if "reference" not in document:
+        errors = {"constraint violation": "violation"}
+    columns = errors | {"joules so far": "joules"}
+    return {
+        "title": f"A run of {settings['method']}: {document['status'].replace('_', ' ')}",
+        "views": views,
+        "axis": "round",
+        "steps": [_step(n := trace["round"][k], f"round {n:,}: {trace['stage'][k]}") for k in rows],
+        "series": [
+            _series(label, [trace[name][k] for k in rows], log=name != "joules")
+            for label, name in columns.items()
+        ],
+        "facts": {"joules to decide, in all": document["traffic"].get("joules_by_sensor", {})},
+        "note": "Before the last round, faint rates and links are left out."
+        if earlier
+        else "This result holds no earlier plans, so the network is that of the last round.",
+    }
+
+
+def _comparison(document: Document, frame: Framer) -> Contents:
+    rows, (size, heading) = document["rows"], size_measure(document)
+    views = [{"title": "this way's plan", "frames": list(map(frame, rows)) or [frame({})]}]
+    if central := [row for row in rows if row["kind"] == "central" and row["verified"]]:
+        best = min(central, key=lambda row: row[size])
+        views.append({"title": f"the best central plan ({best['name']})", "frames": [frame(best)]})
+    return {
+        "title": "Central or distributed?",
+        "views": views,
+        "axis": "way to decide",
+        "steps": [
+            _step(k, ", ".join(filter(None, (row["name"], row["kind"], remark(row)))))
+            for k, row in enumerate(rows, 1)
+        ],
+        "series": [
+            _series(heading, [row[size] for row in rows], joined=False),
+            _series("joules to decide", [row["joules"] for row in rows], log=True, joined=False),
+        ],
+    }
+
+
+def _replay(document: Document, frame: Framer) -> Contents:
+    columns = {
+        "mean queue": "mean_queue",
+        "measured in a slot": "measured_rate",
+        "of those, delivered": "delivered_rate",
+        "dropped here in a slot": "drop_rate",
+    }
+    return {
+        "title": "A plan, packet by packet",
+        "views": [{"title": "the plan", "frames": [frame(document)]}],
+        "facts": {
+            label: {node["id"]: node[name] for node in document["nodes"]}
+            for label, name in columns.items()
+        },
+    }
+
+
+def _life(document: Document, frame: Framer) -> Contents:
+    """A step is the start of a plan's time; the last is the end of the life."""
+    epochs = document["epochs"]
+    starts = [0.0, *accumulate(epoch["days"] for epoch in epochs)]
+    charges = [document["first_batteries"], *(epoch["batteries"] for epoch in epochs)]
+    spent = [*accumulate(epoch["deciding_joules"] for epoch in epochs), document["deciding_joules"]]
+    plans: list[Document] = [*epochs, {}]
+    names = [*(f"plan {k + 1:,}" for k in range(len(epochs))), "the end"]
+    rows, quality = _spaced(len(plans)), QUALITY[document["settings"]["criterion"]]
+    frames = [frame(plans[k]) | {"batteries": _short(charges[k], 3)} for k in rows]
+    return {
+        "title": f"A network's life: {days(document['days'])} days",
+        "views": [{"title": document["settings"]["method"], "frames": frames}],
+        "axis": "day",
+        "steps": [_step(starts[k], f"day {days(starts[k])}: {names[k]}") for k in rows],
+        "series": [
+            _series(f"mean {quality}", [plans[k].get("mean_quality") for k in rows]),
+            _series("mean battery", [float(np.mean(charges[k])) for k in rows]),
+            _series("joules spent deciding", [spent[k] for k in rows]),
+        ],
+    }
+
+
+def _spaced(count: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, STEPS).round().astype(int).tolist()))
+
+
+def _step(at: float, label: str) -> Contents:
+    return {"at": at, "label": label}
+
+
+def _series(name: str, values: Sequence[Any], log: bool = False, joined: bool = True) -> Contents:
+    return {"name": name, "values": _short(values), "log": log, "joined": joined}
+
+
+def _short(value: Any, digits: int = 4) -> Any:
+    if isinstance(value, list | tuple):
+        return [_short(item, digits) for item in value]
+    return None if value is None else float(f"{value:.{digits}g}")

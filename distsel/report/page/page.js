@@ -1,0 +1,252 @@
+"use strict";
+// Draws what contents.py describes. Users' text enters the page only as text nodes.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const state = { step: Math.max(data.steps.length - 1, 0), node: null, zoom: 1, timer: null };
+const SIDE = 400; // of a view, in its own units
+const MARGIN = 18;
+const LABELLED = 40; // the most nodes whose ids are written
+const STEP_MS = 180;
+
+function fill(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  for (const child of children) element.append(child);
+  return element;
+}
+const html = (tag, attributes = {}, children = []) =>
+  fill(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, children = []) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const shown = (value) =>
+  Array.isArray(value) ? value.join(", ") : value === null ? "none" : String(value);
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const nameOf = (node) => data.nodes[node].id;
+const span = (values) => values.reduce(
+  ([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
+const nearest = (distances) => distances.indexOf(span(distances)[0]);
+const pointIn = (picture, event) =>
+  new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM().inverse());
+
+// A view's plan at the present step.
+function planOf(view) {
+  const frame = view.frames[Math.min(state.step, view.frames.length - 1)];
+  const rates = new Map(frame.rates);
+  const hops = new Map();
+  for (const link of frame.links) {
+    if (!hops.has(link[0])) hops.set(link[0], []);
+    hops.get(link[0]).push(link);
+  }
+  function role(node) {
+    if (node >= data.sensors) return "point";
+    if (frame.batteries?.[node] === 0) return "dead";
+    return rates.has(node) ? "sensor" : hops.has(node) ? "relay" : "off";
+  }
+  return { ...frame, rates, hops, role };
+}
+
+// Every link that the node's messages may take.
+function routesFrom(node, plan) {
+  const reached = new Set([node]);
+  const links = new Set();
+  for (const sender of reached) {
+    for (const link of plan.hops.get(sender) ?? []) {
+      links.add(link);
+      reached.add(link[1]);
+    }
+  }
+  return links;
+}
+
+const field = (() => {
+  const [[left, right], [bottom, top]] = [0, 1].map((k) => span(data.nodes.map((n) => n.at[k])));
+  const scale = (SIDE - 2 * MARGIN) / (Math.max(right - left, top - bottom) || 1);
+  const height = Math.max((top - bottom) * scale + 2 * MARGIN, SIDE / 3);
+  const middle = [(left + right) / 2, (bottom + top) / 2];
+  function places() {
+    const centre = state.zoom > 1 && state.node !== null ? data.nodes[state.node].at : middle;
+    return data.nodes.map(({ at }) => [
+      SIDE / 2 + (at[0] - centre[0]) * scale * state.zoom,
+      height / 2 - (at[1] - centre[1]) * scale * state.zoom,
+    ]);
+  }
+  return { height, places };
+})();
+
+function arrow([x1, y1], [x2, y2], size) {
+  const length = Math.hypot(x2 - x1, y2 - y1) || 1;
+  const [dx, dy] = [(size * (x2 - x1)) / length, (size * (y2 - y1)) / length];
+  const [x, y] = [0.4 * x1 + 0.6 * x2, 0.4 * y1 + 0.6 * y2];
+  const head = `M${x - dx - dy / 2},${y - dy + dx / 2}L${x},${y}L${x - dx + dy / 2},${y - dy - dx / 2}`;
+  return `M${x1},${y1}L${x2},${y2}${head}`;
+}
+
+function networkView(view) {
+  const caption = html("figcaption");
+  const picture = svg("svg", { viewBox: `0 0 ${SIDE} ${field.height}`, role: "img" });
+  byId("views").append(html("figure", {}, [caption, picture]));
+  picture.addEventListener("click", (event) => {
+    const { x, y } = pointIn(picture, event);
+    update({ node: nearest(field.places().map((at) => Math.hypot(at[0] - x, at[1] - y))) });
+  });
+
+  return function draw() {
+    const plan = planOf(view);
+    const places = field.places();
+    const size = Math.min(Math.max((12 * state.zoom) / Math.sqrt(places.length), 0.35), 1);
+    const routes = routesFrom(state.node, plan);
+    const links = plan.links.map((link) => svg("path", {
+      class: routes.has(link) ? "link routed" : "link",
+      d: arrow(places[link[0]], places[link[1]], 7 * size),
+      "stroke-width": (0.4 + 3 * link[2]) * Math.sqrt(size),
+      opacity: Math.min(0.3 + 7 * link[2], 1),
+    }));
+    const [idle, active, labels] = [[], [], []];
+    places.forEach(([x, y], node) => {
+      if (x < -MARGIN || x > SIDE + MARGIN || y < -MARGIN || y > field.height + MARGIN) return;
+      const role = plan.role(node);
+      const radius = { off: 2.5, dead: 4, relay: 4.5, point: 6 }[role];
+      const r = size * (radius ?? Math.sqrt(7 + 60 * plan.rates.get(node)));
+      const shape = role === "point" ? { x: x - r, y: y - r, width: 2 * r, height: 2 * r } : { cx: x, cy: y, r };
+      const mark = svg(role === "point" ? "rect" : "circle", { ...shape, class: role, "data-node": node });
+      const quiet = role === "off" || role === "dead";
+      (quiet ? idle : active).push(mark);
+      if (!quiet || node === state.node) labels.push([node, x, y - r, r]);
+    });
+    const written = labels
+      .filter(([node]) => labels.length <= LABELLED || node === state.node)
+      .map(([node, x, y, r]) => {
+        const letters = [...nameOf(node)];
+        const text = letters.length > 12 ? "…" + letters.slice(-8).join("") : nameOf(node);
+        const leftward = x > 0.8 * SIDE;
+        return svg("text", { x: leftward ? x - r : x + r, y, "text-anchor": leftward ? "end" : "start" }, [text]);
+      });
+    const chosen = places[state.node];
+    const ring = chosen ? [svg("circle", { class: "ring", cx: chosen[0], cy: chosen[1], r: 4 + 8 * size })] : [];
+    picture.replaceChildren(...[idle, links, active, ring, written].map((layer) => svg("g", {}, layer)));
+    caption.textContent =
+      `${view.title}: ${counted(plan.rates.size, "sensor")}, ${counted(plan.links.length, "link")}`;
+    picture.setAttribute("aria-label", caption.textContent);
+  };
+}
+
+function chart(series) {
+  const [width, height, left, top, foot] = [320, 130, 52, 8, 108];
+  const scaled = series.values.map((value) =>
+    value === null ? null : series.log ? Math.log10(Math.max(value, 1e-7)) : value);
+  let [low, high] = span([...scaled.filter((value) => value !== null), ...(series.log ? [] : [0])]);
+  if (series.log) [low, high] = low > high ? [0, 1] : [Math.floor(low), Math.floor(high) + 1];
+  const [first, last] = span(data.steps.map((step) => step.at));
+  const xs = data.steps.map(({ at }) => left + ((at - first) / (last - first || 1)) * (width - left - 8));
+  const points = scaled.flatMap((value, k) =>
+    value === null ? [] : [[xs[k], foot - ((value - low) / (high - low || 1)) * (foot - top)]]);
+  const tick = (value) => String(Number(value.toPrecision(3)));
+  const level = (value, y) =>
+    svg("text", { x: left - 6, y, "text-anchor": "end" }, [series.log ? `1e${value}` : tick(value)]);
+  const below = (text, x, anchor) => svg("text", { x, y: height - 6, "text-anchor": anchor }, [text]);
+  const now = svg("line", { class: "now", y1: top, y2: foot });
+  const marks = series.joined && points.length > 1
+    ? [svg("polyline", { class: "curve", points: points.join(" ") })]
+    : points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3 }));
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": series.name }, [
+    svg("path", { class: "frame", d: `M${left},${top}V${foot}H${width - 8}` }),
+    level(high, top + 6), level(low, foot),
+    below(tick(first), left, "start"), below(data.axis, (left + width) / 2, "middle"),
+    below(String(Number(last.toPrecision(6))), width - 8, "end"),
+    ...marks, now,
+  ]);
+  picture.addEventListener("click", (event) => {
+    const { x } = pointIn(picture, event);
+    update({ step: nearest(xs.map((at) => Math.abs(at - x))) });
+  });
+  const value = html("b");
+  byId("charts").append(html("figure", {}, [html("figcaption", {}, [`${series.name}: `, value]), picture]));
+
+  return function draw() {
+    fill(now, { x1: xs[state.step], x2: xs[state.step] }, []);
+    value.textContent = shown(series.values[state.step]);
+  };
+}
+
+function likeliestRoute(node, plan) {
+  const route = [node];
+  for (let links; (links = plan.hops.get(route.at(-1))); ) {
+    const onward = links.filter((link) => !route.includes(link[1])).sort((a, b) => b[2] - a[2]);
+    if (!onward.length) break;
+    route.push(onward[0][1]);
+  }
+  return route.length > 1 ? route.map(nameOf).join(" → ") : null;
+}
+
+function drawDetails() {
+  const { node } = state;
+  const list = (title, facts) => [
+    html("h2", {}, [title]),
+    html("dl", {}, Object.entries(facts).flatMap(([label, value]) =>
+      [html("dt", {}, [label]), html("dd", {}, [shown(value)])])),
+  ];
+  const ends = (links, end) =>
+    links.length ? links.map((link) => `${nameOf(link[end])} (${link[2]})`) : null;
+  const parts = node === null ? [] : data.views.flatMap((view) => {
+    const plan = planOf(view);
+    const from = { "receives from": ends(plan.links.filter((link) => link[1] === node), 0) };
+    if (node >= data.sensors) return list(view.title, { role: "access point", ...from });
+    return list(view.title, {
+      role: plan.role(node),
+      rate: plan.rates.get(node) ?? 0,
+      ...(plan.batteries && { battery: plan.batteries[node] }),
+      "sends to": ends(plan.hops.get(node) ?? [], 1),
+      ...from,
+      "likeliest route": likeliestRoute(node, plan),
+    });
+  });
+  if (node !== null) parts.unshift(...list(nameOf(node), data.nodes[node].facts));
+  byId("details").replaceChildren(...parts);
+}
+
+function drawControls() {
+  byId("chosen").value = state.node ?? "";
+  byId("play").textContent = state.timer ? "Pause" : "Play";
+  byId("slider").value = state.step;
+  byId("step").textContent = data.steps[state.step]?.label ?? "";
+  byId("slider").setAttribute("aria-valuetext", byId("step").textContent);
+}
+
+function pause() {
+  clearInterval(state.timer);
+  update({ timer: null });
+}
+
+function play() {
+  const last = data.steps.length - 1;
+  const timer = setInterval(() => (state.step < last ? update({ step: state.step + 1 }) : pause()), STEP_MS);
+  update({ timer, step: state.step < last ? state.step : 0 });
+}
+
+const drawers = [
+  ...data.views.map(networkView), ...(data.steps.length ? data.series.map(chart) : []),
+  drawDetails, drawControls,
+];
+
+function update(changes) {
+  Object.assign(state, changes);
+  for (const draw of drawers) draw();
+}
+
+for (const name of ["title", "network", "note", "summary"]) byId(name).textContent = data[name];
+document.title = `distsel: ${data.title}`;
+fill(byId("chosen"), {}, data.nodes.map(({ id }, value) => html("option", { value }, [id])));
+fill(byId("pictures"), {}, Object.entries(data.pictures).map(([name, bytes]) =>
+  html("img", { alt: `The ${name} figure`, src: `data:image/png;base64,${bytes}` })));
+fill(byId("slider"), { max: state.step, "aria-label": data.axis ?? "step" }, []);
+byId("player").hidden = !data.steps.length;
+byId("dead").hidden = !data.views[0].frames[0].batteries;
+
+byId("slider").addEventListener("input", ({ target }) => update({ step: Number(target.value) }));
+byId("play").addEventListener("click", () => (state.timer ? pause() : play()));
+byId("chosen").addEventListener("change", ({ target }) =>
+  update({ node: target.value === "" ? null : Number(target.value) }));
+byId("closer").addEventListener("click", () => update({ zoom: Math.min(2 * state.zoom, 256) }));
+byId("further").addEventListener("click", () => update({ zoom: Math.max(state.zoom / 2, 1) }));
+update({});

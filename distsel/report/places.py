@@ -1,0 +1,44 @@
+"""Where to draw the nodes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from distsel.scenarios.scenario import Scenario
+
+
+def places_of(scenario: Scenario) -> tuple[dict[str, Any], bool]:
+    """Where to draw each node, and whether that is to scale.
+
+    A few nodes without positions go amid their best neighbours. With most missing, the links lay
+    out the whole network.
+    """
+    net = scenario.network
+    places = {name: np.array(point[:2]) for name, point in scenario.positions.items()}
+    if 2 * len(places) <= len(net.node_ids):
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from(net.node_ids)
+        for sender, receiver, chance in zip(
+            net.senders, net.receivers, net.reliabilities, strict=True
+        ):
+            graph.add_edge(net.node_ids[sender], net.node_ids[receiver], weight=chance)
+        return dict(nx.spring_layout(graph, seed=0, method="energy")), False
+    known = dict(places)
+    for node, name in enumerate(net.node_ids):
+        if name not in known:
+            pulls = [
+                (known[net.node_ids[sender]], chance**8)
+                for sender, chance in zip(
+                    net.senders[net.receivers == node],
+                    net.reliabilities[net.receivers == node],
+                    strict=True,
+                )
+                if net.node_ids[sender] in known
+            ]
+            points, weights = zip(*(pulls or [(p, 1.0) for p in known.values()]), strict=True)
+            places[name] = np.average(points, axis=0, weights=np.add(weights, 1e-300))
+    return places, True

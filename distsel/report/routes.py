@@ -1,0 +1,38 @@
+"""A plan, node by node: its role, its rate and where it sends."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+Document = Mapping[str, Any]
+
+
+def active_links(side: Document) -> list[Document]:
+    """Those that the audit counts, the likeliest first. An unrounded plan has many more."""
+    links = sorted(side["plan"]["links"], key=lambda link: -link["probability"])
+    return links[: side.get("audit", side).get("links")]
+
+
+def next_hops(side: Document) -> dict[str, dict[str, float]]:
+    hops: dict[str, dict[str, float]] = {}
+    for link in active_links(side):
+        hops.setdefault(link["from"], {})[link["to"]] = link["probability"]
+    return hops
+
+
+def plan_table(document: Document) -> dict[str, list[Any]]:
+    """The columns of plan.csv."""
+    plan, hops = document["plan"], next_hops(document)
+    points = [node["id"] for node in document["scenario"]["access_points"]]
+    ids = [*(node["id"] for node in document["scenario"]["sensors"]), *points]
+    roles = plan["roles"] | dict.fromkeys(points, "access_point")
+    spent = document.get("traffic", {}).get("joules_by_sensor", {})
+    return {
+        "id": ids,
+        "role": [roles.get(name, "off") for name in ids],
+        "rate": [plan["rates"].get(name, 0.0) for name in ids],
+        "next_hops": ["; ".join(hops.get(name, ())) for name in ids],
+        "probabilities": ["; ".join(map(str, hops.get(name, {}).values())) for name in ids],
+        "joules": [spent.get(name) for name in ids],
+    }
