@@ -37,8 +37,8 @@ Name = Path | tuple[str, int]
 Row = dict[str, Any]
 
 
-def fresh(count: int, kinds: tuple[str, ...] = tuple(KINDS)) -> list[Name]:
-    return [(kind, 6000 + 100 * k + n) for k, kind in enumerate(kinds) for n in range(count)]
+def fresh(count: int, kinds: tuple[str, ...] = tuple(KINDS), first: int = 6000) -> list[Name]:
+    return [(kind, first + 100 * k + n) for k, kind in enumerate(kinds) for n in range(count)]
 
 
 def load(name: Name) -> distsel.Scenario:
@@ -105,7 +105,7 @@ def plans() -> None:
 
 
 def coba() -> None:
-    names = fresh(30, ("30", "30, rate 0.4"))
+    names = fresh(40, ("30", "30, rate 0.4"), first=9000)
     rows = measure(names, method="coba", relaxed=True, tol=0, max_rounds=10_000)
     print(f"    within 5e-2: {sum(row['error'] <= 5e-2 for row in rows)}")
 

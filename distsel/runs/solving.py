@@ -146,7 +146,8 @@ def _ending(
             return "interrupted", f"Interrupted after round {rounds:,}. The plan is unverified."
         return "round_limit", (
             f"The round limit of {rounds:,} came before the sensors stopped, so the plan is "
-            "unverified. They need more rounds, or a larger --tol."
+            "unverified. They need more rounds or a larger --tol; or, where the data must cross "
+            "very faint links, --min-reliability."
         )
     if not problem.alive.any():
         return "infeasible", nobody_on(problem)

@@ -31,7 +31,7 @@ from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Post, Settings, V
 PRICE_RANGE = (1e-3, 1e3)
 RELAY_STEP = 0.8  # with relays a rate is 0 or the whole cap, so the subgradients are larger
 INFORMATION_STEP = 0.25  # Y's step, beside that of the routing prices
-FIRST_STEP, HALVED_AFTER = 4.0, 120  # iterations. A step twice as long at first overshoots.
+FIRST_STEP, HALVED_AFTER = 1.5, 600  # iterations. After a longer first step, prices overshoot.
 RECENCY = 2  # the power of k in the mean's weights
 
 

@@ -23,6 +23,8 @@ from distsel.scenarios.scenario import Scenario
 Contents = dict[str, Any]
 Framer = Callable[[Document], Contents]
 STEPS = 150  # the most, where the document has a choice
+FAINT_LEFT_OUT = "Before the last round, faint rates and links are left out."
+NO_FRAMES = "This result holds no earlier plans, so the network is that of the last round."
 
 
 def contents(document: Document) -> Contents:
@@ -98,6 +100,9 @@ def _result(document: Document, frame: Framer) -> Contents:
     errors = {"error against the relaxed optimum": "error"}
     if "reference" not in document:
         errors = {"constraint violation": "violation"}
+    notes = [FAINT_LEFT_OUT if earlier else NO_FRAMES]
+    if "reference" in document and not settings["relaxed"]:
+        notes.append("A sparse plan costs more than the relaxed optimum, so its error is not 0.")
     columns = errors | {"joules so far": "joules"}
     return {
         "title": f"A run of {settings['method']}: {document['status'].replace('_', ' ')}",
@@ -109,9 +114,7 @@ def _result(document: Document, frame: Framer) -> Contents:
             for label, name in columns.items()
         ],
         "facts": {"joules to decide, in all": document["traffic"].get("joules_by_sensor", {})},
-        "note": "Before the last round, faint rates and links are left out."
-        if earlier
-        else "This result holds no earlier plans, so the network is that of the last round.",
+        "note": " ".join(notes),
     }
 
 

@@ -107,12 +107,12 @@ function networkView(view) {
       if (x < -MARGIN || x > SIDE + MARGIN || y < -MARGIN || y > field.height + MARGIN) return;
       const role = plan.role(node);
       const radius = { off: 2.5, dead: 4, relay: 4.5, point: 6 }[role];
-      const r = size * (radius ?? Math.sqrt(7 + 60 * plan.rates.get(node)));
+      const quiet = role === "off" || role === "dead";
+      const r = (quiet ? size : Math.max(size, 0.6)) * (radius ?? Math.sqrt(7 + 60 * plan.rates.get(node)));
       const shape = role === "point" ? { x: x - r, y: y - r, width: 2 * r, height: 2 * r } : { cx: x, cy: y, r };
       const mark = svg(role === "point" ? "rect" : "circle", { ...shape, class: role, "data-node": node });
-      const quiet = role === "off" || role === "dead";
       (quiet ? idle : active).push(mark);
-      if (!quiet || node === state.node) labels.push([node, x, y - r, r]);
+      if (!quiet || node === state.node) labels.push([node, x, y - r, r + 1]);
     });
     const written = labels
       .filter(([node]) => labels.length <= LABELLED || node === state.node)
@@ -124,7 +124,7 @@ function networkView(view) {
       });
     const chosen = places[state.node];
     const ring = chosen ? [svg("circle", { class: "ring", cx: chosen[0], cy: chosen[1], r: 4 + 8 * size })] : [];
-    picture.replaceChildren(...[idle, links, active, ring, written].map((layer) => svg("g", {}, layer)));
+    picture.replaceChildren(...[idle, links, written, active, ring].map((layer) => svg("g", {}, layer)));
     caption.textContent =
       `${view.title}: ${counted(plan.rates.size, "sensor")}, ${counted(plan.links.length, "link")}`;
     picture.setAttribute("aria-label", caption.textContent);

@@ -36,7 +36,7 @@ from distsel.node.contract import IN, Block, Inbox, Mask, Post, Settings, Vector
 
 # First steps, in units that the briefing makes free of scale. They adapt within these ranges, so
 # a factor of three either way changes little.
-LINK_STEP, LINK_RANGE = 0.05, (1e-4, 10.0)
+LINK_STEP, LINK_RANGE = 0.05, (1e-9, 10.0)  # the price of a very faint link has far to go
 PRICE_STEP, PRICE_RANGE = 0.4, (1e-4, 1e5)
 ROUTED_LINK_STEP = 0.2  # prices that start near their place need not move as fast
 SLEEPY_PRICE_STEP = 0.15  # few sensors stay awake to share the demand
