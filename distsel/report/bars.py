@@ -44,9 +44,7 @@ def study_figure(
             for spot, row in zip(at, rows, strict=True):
                 if short := row["runs"] - row["converged"]:
                     where = panels[0].get_xaxis_transform()
-                    panels[0].text(
-                        spot, 1.01, f"\u2212{short}", transform=where, ha="center", size=6
-                    )
+                    panels[0].text(spot, 1.01, str(short), transform=where, ha="center", size=6)
         room = max(90 // len(ticks), 6)
         panels[-1].set_xticks(range(len(ticks)), [literal(str(tick), room) for tick in ticks])
         panels[-1].set_xlabel(literal(x))
