@@ -230,6 +230,7 @@ class _Output:
                 say(f"distsel: {message}")
         finally:
             if self._folder:
+                say("Saving the result, and drawing it.")
                 result.save(self._folder, overwrite=self._overwrite)
                 say(f"Wrote {self._folder}{os.sep}. Open {self._folder / 'report.html'} to see it.")
         if (status := document.get("status", "converged")) == "converged" and not document.get(

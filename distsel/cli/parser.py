@@ -161,7 +161,7 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
     if switch:
         how = {"action": "store_true" if name.startswith("no_") else argparse.BooleanOptionalAction}
     elif name == "problem" and not command.endswith("central"):
-        how = {"metavar": "ssls|ssrls|links"}
+        how = {"metavar": "ssls|ssrls" if command.endswith("lifetime") else "ssls|ssrls|links"}
     elif name == "problem":
         how, text = {"metavar": "ssls|ssrls|links|sensors"}, f"{text}; sensors: with no routing"
     elif get_origin(kind) is Literal:
@@ -176,4 +176,6 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"metavar": "ROLES"}
     if not switch and field.default not in (None, []):
         text = f"{text} (default: {field.default})"
+    if name == "max_sensors" and command.endswith(("run", "compare", "lifetime")):
+        text = argparse.SUPPRESS  # it is taken only to be refused with advice
     group.add_argument(flag(name), default=argparse.SUPPRESS, help=text, **how)

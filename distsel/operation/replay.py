@@ -168,7 +168,7 @@ def _advice(found: Mapping[str, Any]) -> str | None:
     if not found["gamma"] or (excess := found["quality"] / found["gamma"] - 1) <= 0:
         return None
     if found["planned_quality"] > 1.001 * found["gamma"]:
-        return "The plan misses gamma even on paper. Solve it again, with --headroom 0.2."
+        return "The plan misses gamma even on paper, which no --headroom mends. Solve it again."
     if np.isinf(excess):
         return "Too few measurements arrived to meet gamma. Try more --slots, or more --headroom."
     chance = ", which may be chance" * bool(found["intervals"]["quality"][0] <= found["gamma"])

@@ -27,6 +27,8 @@ MEASURES = ("reliability", "rssi", "distance")  # the first that a table has is 
 OF_PACKETS = re.compile(
     r"seq(_?(no|num|number))?|sequence(_number)?|pkctr|crc|p(ac)?ke?t(_?(id|no|num|number))?"
 )
+# What a column may hold that falls as a link gets better, and how to make a reliability of it.
+INVERSES = {"etx": "1 / ETX", "loss": "1 - loss", "lost": "1 - loss", "per": "1 - PER"}
 FLAG = "--link-columns"
 
 
@@ -100,6 +102,13 @@ def _by_header(table: Table, radius_given: bool) -> dict[str, int]:
     others = [
         k for k, name in enumerate(keys) if not any(name in names for names in wanted.values())
     ]
+    for k in () if measure else others:
+        if word := next((word for word in keys[k].split("_") if word in INVERSES), None):
+            raise table.error(
+                table.header,
+                f"{table.header.cells[k]!r} is no reliability. Add a column named reliability, "
+                f"which holds {INVERSES[word]}.",
+            )
     if measure or len(others) != 1:
         return table.columns(wanted)
     measure = _unnamed(table, [row.get(others[0]) for row in table.head], radius_given)
@@ -182,7 +191,11 @@ def _matrix(table: Table, nodes: Sequence[str], roles: str | None) -> Iterator[E
         header = Row(top.line, ["", *labels])
         table.head = [header, *rows[1:]]
         table.split_header(lambda row: row is header, lambda row: True)
-        return _cells(table, labels, None)
+        entries, corner = _cells(table, labels, None), key(top.cells[0]).split("_")
+        if corner[0] in COLUMNS["receiver"] and corner[-1] in COLUMNS["sender"]:
+            table.say(f"{table.path}: by its corner, {top.cells[0]}, each row is a receiver.")
+            return (e._replace(sender=e.receiver, receiver=e.sender) for e in entries)
+        return entries
     numeric = all(
         looks_numeric(cell) or cell.lower() in BLANKS for row in rows for cell in row.cells
     )

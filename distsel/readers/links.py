@@ -58,6 +58,11 @@ def read_links(
         raise table.error(
             None, _why_none(layout.measure, [mean for mean, _ in usable.values()], floor, listed)
         )
+    if layout.measure == "distance" and all(mean > 0.9999 for mean, _ in usable.values()):
+        table.say(
+            f"Warning: {table.path}: every distance is far below --radius, so every link is "
+            "perfect. Give it in the distances' own units."
+        )
     table.say(
         f"{table.path}: {listed:,} links, in {table.form}"
         + f", which both ways are {len(measured):,}" * (len(measured) > listed)

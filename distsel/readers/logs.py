@@ -29,6 +29,11 @@ ROLES = {
     "value": ("reading",),
 }
 QUANTITIES = ("parameter", "variable", "quantity", "metric", "measure", "pollutant", "type")
+TIME_PARTS = ("year", "month", "day", "hour", "hr", "minute", "second")
+OF_THE_NODE = {
+    "rssi", "lqi", "snr", "battery", "voltage", "seq", "x", "y", "z",
+    "lat", "lon", "latitude", "longitude", "altitude", "elevation",
+}  # fmt: skip
 SCATTERED = 0.5  # times do not line up if no more than this share of the sensors has each
 CLOCK = re.compile(r"\d\d?:\d\d.*")
 
@@ -36,9 +41,10 @@ CLOCK = re.compile(r"\d\d?:\d\d.*")
 class Log(NamedTuple):
     """Its columns."""
 
-    times: list[int]  # one, or a date and a time of day
+    times: list[int]  # one; a date and a time of day; or the parts of a time
     id_: int
     value: int
+    labelled: bool = False  # its times are only to be told apart
 
 
 def is_time(heading: str) -> bool:
@@ -86,24 +92,36 @@ def guessed_log(table: Table, id_: int) -> Log:
     times = [k for k in dated if k in named][:1] or dated[:1] or named[:1] or others[:1]
     if ":" not in typical.get(times[0]) and CLOCK.fullmatch(typical.get(times[0] + 1)):
         times.append(times[0] + 1)
-    numbers = [
-        k
-        for k in others
-        if k not in (*times, *named) and any(looks_numeric(row.get(k)) for row in table.head)
-    ]
-    values = [k for k in numbers if key(headings.get(k)) in ("value", "reading")] or sorted(
-        numbers, key=lambda k: k < id_
-    )
-    if not values:
+    if parts := [k for k in others if key(headings.get(k)) in TIME_PARTS]:
+        times = sorted({*parts, *dated[:1], *named[:1]})
+    value = _value_column(table, [k for k in others if k not in (*times, *named)], id_)
+    roles = dict(zip(times[::-1], ("time", "date"), strict=False)) | {id_: "id", value: "value"}
+    how = f"as {FLAG} " + ",".join(roles.get(k, "_") for k in range(max(roles) + 1))
+    if parts:
+        how = "with the times under " + ", ".join(map(headings.get, times))
+    heading = f", and the values under {headings.get(value)!r}" if table.header else ""
+    table.say(f"{table.path}: a row for each reading, read {how}{heading}.")
+    return Log(times, id_, value, labelled=bool(parts))
+
+
+def _value_column(table: Table, columns: list[int], id_: int) -> int:
+    """The one so named, or else the first after the ids that is not about the node itself."""
+    headings = table.header or Row(0, [])
+    numbers = [k for k in columns if any(looks_numeric(row.get(k)) for row in table.head)]
+    if not numbers:
         raise table.error(
-            typical,
+            None,
             f"column {id_ + 1} holds ids, but none holds the values. List the columns in {FLAG}.",
         )
-    roles = dict(zip(times[::-1], ("time", "date"), strict=False)) | {id_: "id", values[0]: "value"}
-    listed = ",".join(roles.get(k, "_") for k in range(max(roles) + 1))
-    heading = f", with the values under {headings.get(values[0])!r}" * bool(table.header)
-    table.say(f"{table.path}: a row for each reading, read as {FLAG} {listed}{heading}.")
-    return Log(times, id_, values[0])
+    if named := [k for k in numbers if key(headings.get(k)) in ("value", "reading")]:
+        return named[0]
+    first, *rest = sorted(numbers, key=lambda k: (key(headings.get(k)) in OF_THE_NODE, k < id_))
+    if rest and table.header:
+        table.say(
+            f"Warning: {table.path}: {headings.get(first)!r} is taken for the values, and not "
+            f"{some([repr(headings.get(k)) for k in rest], 5)}. {FLAG} can choose another."
+        )
+    return first
 
 
 def read_log(
@@ -156,8 +174,9 @@ def read_log(
     totals = np.bincount(rows, np.frombuffer(values), size).astype(float, copy=False)
     counts = np.bincount(rows, minlength=size)
     if repeats := len(values) - np.count_nonzero(counts):
+        alarm = "Warning: " if not interval and 4 * repeats > len(values) else ""
         table.say(
-            f"{table.path}: {repeats:,} readings share their time and sensor with another, "
+            f"{alarm}{table.path}: {repeats:,} readings share their time and sensor with another, "
             "and were averaged."
         )
     with np.errstate(invalid="ignore"):
@@ -189,7 +208,9 @@ class _Clock:
     def __init__(self, table: Table, log: Log) -> None:
         self._columns = log.times
         readable = sum(seconds(self._text(row)) is not None for row in table.head[:50])
-        self.labels: dict[str, int] | None = None if 2 * readable > len(table.head[:50]) else {}
+        self.labels: dict[str, int] | None = None
+        if log.labelled or 2 * readable <= len(table.head[:50]):
+            self.labels = {}
 
     def _text(self, row: Row) -> str:
         return " ".join([row.get(k) for k in self._columns])
@@ -214,7 +235,7 @@ def _rows_of(
             "or in seconds.",
         )
     if interval:
-        times = np.floor(times / interval)
+        times = _intervals(times / interval, sensors)
     elif scattered:
         times = _centred_steps(table, times, sensors)
     return np.searchsorted(np.unique(times), times)
@@ -229,5 +250,19 @@ def _centred_steps(table: Table, times: Vector, sensors: Records) -> Vector:
         f"{table.path}: the times do not line up, so they were grouped as by --interval {step:g}."
     )
     turns = (times - times.min()) / step
-    middle = np.angle(np.exp(2j * np.pi * turns[:: 1 + len(turns) // 10_000]).sum()) / (2 * np.pi)
-    return np.round(turns - middle)
+    return np.round(turns - _phase(turns)[0])
+
+
+def _phase(turns: Vector) -> tuple[float, float]:
+    """Where in a turn the readings gather, and how tightly, from 0 to 1."""
+    mean = np.exp(2j * np.pi * (turns[:: 1 + len(turns) // 10_000] % 1)).mean()
+    return float(np.angle(mean)) / (2 * np.pi), float(abs(mean))
+
+
+def _intervals(turns: Vector, sensors: Records) -> Vector:
+    """By the clock, unless the readings gather just where its intervals meet."""
+    (middle, tightness), by_clock = _phase(turns), np.floor(turns)
+    if tightness < 0.5:
+        return by_clock
+    ways = by_clock, np.round(turns - middle)
+    return max(ways, key=lambda rows: len(np.unique(rows + 1j * sensors)))

@@ -58,6 +58,7 @@ def read_nodes(table: Table, roles: str | None = None) -> dict[str, tuple[Row, d
             f"order. {FLAG} can name one."
         )
     axes = _axes(table, columns)
+    _warn_of_mixed_units(table, [columns[axis] for axis in axes if axes[0] == "x"])
     entries = [name for name in columns if name[0] == "a"]
     if entries != [f"a{k + 1}" for k in range(len(entries))] or len(entries) > limits.DIMENSION:
         raise table.error(
@@ -191,6 +192,16 @@ def _axes(table: Table, columns: dict[str, int]) -> list[str]:
             table.header, f"no column holds ids or positions. List the columns in {FLAG}."
         )
     return []
+
+
+def _warn_of_mixed_units(table: Table, columns: list[int]) -> None:
+    headings = [table.header.get(k) for k in columns] if table.header else []
+    units = {unit[1].lower() for text in headings if (unit := re.search(r"[(\[](.+)[)\]]", text))}
+    if len(units) > 1:
+        table.say(
+            f"Warning: {table.path}: {', '.join(headings)} are all taken to be in one unit. "
+            "Convert them to that of --radius."
+        )
 
 
 def _conflict(node: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -168,7 +169,10 @@ def geojson(path: Path, kind: str, say: Say) -> Found:
     with _parsing(path, "GeoJSON"):
         features = document["features"] if form == "FeatureCollection" else [document]
         points = [one for one in features if (one.get("geometry") or {}).get("type") == "Point"]
-        records = [_point(feature) for feature in points]
+        flat = "crs" in document and not re.search("CRS84|4326|4258|4269", str(document["crs"]))
+        # Row numbers, which many programs write for want of ids, give way to names.
+        numbered = [str(one.get("id")) for one in features] == list(map(str, range(len(features))))
+        records = [_point(feature, flat, numbered) for feature in points]
     if not points:
         raise foreign(path, "GeoJSON with no points", kind)
     if others := len(features) - len(points):
@@ -176,11 +180,11 @@ def geojson(path: Path, kind: str, say: Say) -> Found:
     return Found("GeoJSON", _records(records), {})
 
 
-def _point(feature: Mapping[str, Any]) -> dict[str, Any]:
-    place = dict(
-        zip(("longitude", "latitude", "z"), feature["geometry"]["coordinates"], strict=False)
-    )
+def _point(feature: Mapping[str, Any], flat: bool, numbered: bool) -> dict[str, Any]:
+    axes = ("x", "y", "z") if flat else ("longitude", "latitude", "z")
+    place = dict(zip(axes, feature["geometry"]["coordinates"], strict=False))
     own = feature.get("properties") or {}
-    named = {"id": feature["id"]} if "id" in feature and "id" not in map(key, own) else {}
+    has_its_own = {"id", "name" if numbered else "id"} & set(map(key, own))
+    named = {"id": feature["id"]} if "id" in feature and not has_its_own else {}
     repeated = ("x", "y", "z", "lat", "lon", "latitude", "longitude")
     return named | {name: own[name] for name in own if key(name) not in repeated} | place

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from distsel.report.style import COLOURS, DASHES, MARKERS, InlineFigure, colours, literal, styled
 
@@ -19,6 +20,7 @@ ERRORS = {
     "violation": "constraint violation",
     "distance": "distance to the optimal rates",
 }
+COMPUTERS_STAGES = ("collecting", "delivering")
 AXES = {"round": "rounds", "payload_bytes": "payload bytes", "joules": "energy (J)"}
 
 
@@ -85,8 +87,9 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
             measured = "reference" in document
             errors = _column(trace, "error" if measured else "violation").clip(FLOOR, CEILING)
             shown = np.isin(trace["stage"], ("setup", "relaxed"))
-            if trace["stage"][-1] in ("collecting", "delivering"):  # the plan must still come down
-                shown[-1], relaxed = True, document.get("relaxed", {})
+            relaxed, status = document.get("relaxed"), document["status"]
+            if relaxed and status == "converged" and trace["stage"][-1] in COMPUTERS_STAGES:
+                shown[-1] = True  # the plan must still come down
                 errors[-1] = max(relaxed.get("error") or relaxed.get("violation") or 0, FLOOR)
             for axes, name in zip(panels, AXES, strict=True):
                 (line,) = axes.plot(
@@ -99,12 +102,18 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
                     markevery=[-1],
                 )
             lines.append(line)
+            label += "" if status == "converged" else f" ({status.replace('_', ' ')})"
             labels.append(
                 literal(label, 44, 1) + ("" if measured else "\n(violation only: no reference)")
             )
         for axes, label in zip(panels, AXES.values(), strict=True):
             axes.set(xscale="log", yscale="log", xlabel=label)
             axes.grid()
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            if not np.isfinite(axes.dataLim.get_points()).all():
+                axes.set(xlim=(1, 10), ylim=(FLOOR, CEILING))
+            elif np.ptp(np.log10(limits := axes.get_xlim())) < 1:  # so that it has a label
+                axes.set_xlim(limits[0] / 3.2, limits[1] * 3.2)
         panels[0].set_ylabel("error")
         figure.legend(lines, labels, loc="outside lower center", ncols=min(len(lines), 2))
     return figure

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 Document = Mapping[str, Any]
@@ -21,18 +21,34 @@ def next_hops(side: Document) -> dict[str, dict[str, float]]:
     return hops
 
 
+def deaths(document: Document) -> dict[str, int]:
+    """The round of each --fail, by id."""
+    given = (text.rpartition("@") for text in document["settings"].get("fail", ()))
+    return {name: int(round_) for name, _, round_ in given}
+
+
+def _listed(ids: Iterable[str]) -> str:
+    """An id that holds the separator is quoted, as in CSV."""
+    quoted = ('"' + name.replace('"', '""') + '"' if {*name} & {*';"'} else name for name in ids)
+    return "; ".join(quoted)
+
+
 def plan_table(document: Document) -> dict[str, list[Any]]:
     """The columns of plan.csv."""
     plan, hops = document["plan"], next_hops(document)
     points = [node["id"] for node in document["scenario"]["access_points"]]
     ids = [*(node["id"] for node in document["scenario"]["sensors"]), *points]
-    roles = plan["roles"] | dict.fromkeys(points, "access_point")
+    roles = (
+        plan["roles"]
+        | dict.fromkeys(deaths(document), "dead")
+        | dict.fromkeys(points, "access_point")
+    )
     spent = document.get("traffic", {}).get("joules_by_sensor", {})
     return {
         "id": ids,
         "role": [roles.get(name, "off") for name in ids],
         "rate": [plan["rates"].get(name, 0.0) for name in ids],
-        "next_hops": ["; ".join(hops.get(name, ())) for name in ids],
+        "next_hops": [_listed(hops.get(name, ())) for name in ids],
         "probabilities": ["; ".join(map(str, hops.get(name, {}).values())) for name in ids],
         "joules": [spent.get(name) for name in ids],
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from distsel.report.routes import next_hops
+from distsel.report.routes import deaths, next_hops
 from distsel.report.terminal import table
 from distsel.text import counted, printable, some
 
@@ -116,6 +116,8 @@ def _collecting(document: Document) -> Document:
 
 def _verdict(document: Document) -> list[str]:
     """Say plainly how the run compares with sending everything to the access points."""
+    if document["status"] != "converged":
+        return []
     if not (theirs := _collecting(document).get("joules")) or not document["traffic"]["joules"]:
         return []
     shown = times(document["traffic"]["joules"] / theirs)
@@ -160,6 +162,10 @@ def _roles(document: Document) -> list[str]:
     lines = [f"measuring: {some(nodes[: len(rates)], LISTED) or 'nobody'}"]
     if plan["relays"]:
         lines.append(f"relaying: {some(plan['relays'], LISTED)}")
+    if dead := deaths(document):
+        lines.append(
+            f"died: {some([f'{name} in round {n:,}' for name, n in dead.items()], LISTED)}"
+        )
     rows = [["node", "rate", "sends to (probability in a slot)" if hops else ""]]
     for name in nodes[:LISTED]:
         onward = [f"{to} ({chance:.2g})" for to, chance in hops.get(name, {}).items()]

@@ -40,8 +40,8 @@ def collecting_cost(problem: Problem, plan: Plan, job: Job) -> Row:
 
     def build(block: Block, settings: Settings) -> Nodes:
         nodes = Nodes(block, settings, bidding=False)
-        assert nodes.computer
-        nodes.computer.solve = solved
+        if nodes.computer:  # after a death, some sensors may start again without it
+            nodes.computer.solve = solved
         return nodes
 
     layout, trace = Layout(problem, 1, job), Trace(problem, None)

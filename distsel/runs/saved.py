@@ -97,7 +97,7 @@ class Saved:
         for path in others:  # an earlier run's files must not pass for this one's
             path.unlink(missing_ok=True)
         for name, columns in self._tables().items():
-            if columns:
+            if any(columns.values()):
                 text = csv_text(list(columns), zip(*columns.values(), strict=True))
                 write_atomically(Path(folder, f"{name}.csv"), text)
         for name, content in drawings(self).items():

@@ -133,7 +133,7 @@ def _of_the_living(problem: Problem, plan: Plan, job: Job) -> Plan:
 
 def _failed_audit(options: RunOptions) -> str:
     if options.fail:
-        return "The plan fails the audit: it needs a sensor that died too late to be noticed."
+        return "The plan fails the audit: a sensor that it needs died too late to be noticed."
     return "The plan fails the audit. Do not use it."
 
 

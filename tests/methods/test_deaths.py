@@ -126,3 +126,9 @@ def test_deaths_are_a_study_key(call, tmp_path):
     )
     assert call("study", "s.toml", "--out", "a", "--workers", 1)[0] == 0
     assert (tmp_path / "a/runs.csv").read_text().count(",converged,True,") == 3
+
+
+def test_deaths_close_together_are_named_and_priced_beside_collect(call):
+    code, out, _ = call("--method", "auction", "--gamma", 1, "--fail", "22@15", "--fail", "9@20")
+    assert (code, "died: 22 in round 15, 9 in round 20" in out) == (0, True)
+    assert "times the energy of collecting" in out

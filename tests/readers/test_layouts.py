@@ -201,6 +201,50 @@ def test_times_that_do_not_line_up_are_grouped(interval):
     assert found == read(nodes=NODES, readings=wide, dim=1)
 
 
+@pytest.mark.parametrize(
+    ("header", "cells", "options"),
+    [
+        ("date,hour,station,temp", "2031-03-0{day},{hour},{name},{value}", {}),
+        ("year,day,hour,station,temp", "2031,{day},{hour},{name},{value}", {}),
+        ("time,node,rssi,temp", "{second},{name},-7{hour},{value}", {}),
+        ("time,node,temp", "{jittered},{name},{value}", {"interval": 3600}),
+    ],
+)
+def test_a_logs_times_and_values_are_found(header, cells, options):
+    g, ids, said = np.random.default_rng(0), ["007", "14-15-92", "süd"], []
+    values = (g.normal(size=(48, 1)) * [1, 2, 3] + 0.1 * g.normal(size=(48, 3))).round(3)
+    lines = [header]
+    for (k, sensor), value in np.ndenumerate(values):
+        times = {"day": 1 + k // 24, "hour": k % 24, "second": 3600 * k}
+        times["jittered"] = 3600 * k + g.integers(-20, 20)
+        lines.append(cells.format(name=ids[sensor], value=value, **times))
+    wide = "\n".join([",".join(ids), *(",".join(map(str, row)) for row in values)])
+    found = read(nodes=NODES, readings="\n".join(lines), dim=1, said=said, **options)
+    assert found == read(nodes=NODES, readings=wide, dim=1)
+    assert any("and not 'rssi'" in line for line in said) == ("rssi" in header)
+
+
+def test_what_a_heading_says_is_heeded():
+    for heading in ("etx", "packet_loss (%)"):
+        with pytest.raises(InputError, match="is no reliability"):
+            read(links=f"src,dst,{heading}\na,AP,1.2\n", radius=5)
+    matrix = "rx\\tx,AP,a,b\nAP,0,0.9,0\na,0,0,0.8\nb,0,0.7,0\n"
+    assert links_of(read(links=matrix)) == {"a->AP": 0.9, "b->a": 0.8, "a->b": 0.7}
+    said = []
+    read(nodes="id,x (m),y (cm)\na,1,1\nAP,0,0\n", said=said)
+    read(links="src,dst,distance (km)\na,AP,0.01\n", radius=25, said=said)
+    assert sum(line.startswith("Warning") for line in said) == 2
+
+
+def test_geojson_in_metres_with_row_numbers_for_ids():
+    points = [
+        {"id": k, "properties": {"name": name}, "geometry": {"type": "Point", "coordinates": at}}
+        for k, (name, at) in enumerate({"AP": [594000, 5762000], "a": [594001, 5762000]}.items())
+    ]
+    document = {"type": "FeatureCollection", "crs": "EPSG:32631", "features": points}
+    assert places_of(read(nodes=json.dumps(document)))["a"] == [594001, 5762000]
+
+
 def test_a_scenario_that_could_not_be_opened_is_not_written(monkeypatch, tmp_path):
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)
     with pytest.raises(InputError, match="limit"):

@@ -65,3 +65,11 @@ def test_the_plans_table_and_the_summary_give_the_routes(tmp_path):
         if row["next_hops"]:
             (line,) = (x for x in repr(result).splitlines() if x.startswith(f"{row['id']}  "))
             assert f" {hops[0]} (" in line
+
+
+def test_a_run_with_no_plan_is_not_drawn_as_exact():
+    result = distsel.run(chain(3, gamma=1e-3), method="auction", no_reference=True)
+    figure = distsel.compare({"tight": result})
+    assert style.rendered({"comparison": figure})
+    assert "infeasible" in figure.legends[0].texts[0].get_text()
+    assert not (figure.axes[0].lines[0].get_ydata() < 1e-3).any()

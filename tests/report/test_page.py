@@ -112,6 +112,16 @@ def test_it_works_by_keyboard_on_a_narrow_screen(visit, run):
     assert page.inner_text("#play") == "Pause"
 
 
+def test_a_death_shows_from_its_round_and_a_failed_audit_in_the_title(visit, tmp_path):
+    options = {"method": "auction", "gamma": 1, "no_reference": True}
+    needed = next(iter(distsel.run(case("paper-30"), **options).rates))
+    distsel.run(case("paper-30"), fail=f"{needed}@500", **options).save(tmp_path)
+    page = visit(tmp_path)
+    assert ("fails the audit" in page.title(), page.locator("#views .dead").count()) == (True, 1)
+    page.locator("#slider").fill("0")
+    assert page.locator("#views .dead").count() == 0
+
+
 def test_ids_stay_text(visit, tmp_path):
     ids = ["</script><b id=x>", "<img src=x onerror=alert(1)>", "$data <!--", "__proto__"]
     distsel.solve_central(chain(3, ids=ids, gamma=1e3), problem="links").save(tmp_path)
@@ -130,7 +140,7 @@ def test_every_stored_document_gets_its_page(visit, call, tmp_path, name):
     assert "role" in facts(page, 1)
     if name != "replay":
         before = page.inner_text("#charts")
-        page.locator("#slider").fill("0")
+        page.locator("#slider").fill("1")
         assert page.inner_text("#charts") != before
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from distsel.report.comparison import remark, size_measure
 from distsel.report.lifetime import days
 from distsel.report.places import places_of
-from distsel.report.routes import Document, active_links
+from distsel.report.routes import Document, active_links, deaths
 from distsel.report.summary import QUALITY
 from distsel.scenarios.scenario import Scenario
 
@@ -52,8 +52,11 @@ def contents(document: Document) -> Contents:
 
     kind = document["format"].removeprefix("distsel-").partition("/")[0]
     tellers = {"result": _result, "comparison": _comparison, "replay": _replay, "lifetime": _life}
-    told: Contents = {"steps": [], "series": [], "facts": {}, "note": ""}
+    told: Contents = {"steps": [], "series": [], "facts": {}, "note": "", "deaths": []}
     told |= tellers[kind](document, frame)
+    told.setdefault("first", max(len(told["steps"]) - 1, 0))
+    if kind == "result":
+        told["deaths"] = [[number[name], round_] for name, round_ in deaths(document).items()]
     places, to_scale = places_of(scenario)
     facts = _data(scenario) | told.pop("facts")
     nodes = [
@@ -87,9 +90,16 @@ def _result(document: Document, frame: Framer) -> Contents:
     settings = document["settings"]
     solver = "relaxed" if settings["relaxed"] else settings.get("solver", "reweighted")
     central = f"central ({solver})"
+    ending = document["status"].replace("_", " ")
+    if ending == "converged" and not document["verified"]:
+        ending = "its plan fails the audit"
     if "trace" not in document:
+        what = "Refused before the run" if "rounds" in document else "A central solve"
         view = {"title": central, "frames": [frame(document)]}
-        return {"title": f"A central solve: {document['status']}", "views": [view]}
+        return {
+            "title": f"{what}: {ending}",
+            "views": [view],
+        }
     trace, earlier = document["trace"], document.get("frames", [])
     last = len(trace["round"]) - 1
     place = {round_: k for k, round_ in enumerate(trace["round"])}
@@ -101,11 +111,11 @@ def _result(document: Document, frame: Framer) -> Contents:
     if "reference" not in document:
         errors = {"constraint violation": "violation"}
     notes = [FAINT_LEFT_OUT if earlier else NO_FRAMES]
-    if "reference" in document and not settings["relaxed"]:
+    if "reference" in document and document["verified"] and not settings["relaxed"]:
         notes.append("A sparse plan costs more than the relaxed optimum, so its error is not 0.")
     columns = errors | {"joules so far": "joules"}
     return {
-        "title": f"A run of {settings['method']}: {document['status'].replace('_', ' ')}",
+        "title": f"A run of {settings['method']}: {ending}",
         "views": views,
         "axis": "round",
         "steps": [_step(n := trace["round"][k], f"round {n:,}: {trace['stage'][k]}") for k in rows],
@@ -128,6 +138,7 @@ def _comparison(document: Document, frame: Framer) -> Contents:
         "title": "Central or distributed?",
         "views": views,
         "axis": "way to decide",
+        "first": next((k for k, row in enumerate(rows) if row["name"] == "auction"), 0),
         "steps": [
             _step(k, ", ".join(filter(None, (row["name"], row["kind"], remark(row)))))
             for k, row in enumerate(rows, 1)
@@ -170,6 +181,7 @@ def _life(document: Document, frame: Framer) -> Contents:
         "title": f"A network's life: {days(document['days'])} days",
         "views": [{"title": document["settings"]["method"], "frames": frames}],
         "axis": "day",
+        "first": 0,
         "steps": [_step(starts[k], f"day {days(starts[k])}: {names[k]}") for k in rows],
         "series": [
             _series(f"mean {quality}", [plans[k].get("mean_quality") for k in rows]),

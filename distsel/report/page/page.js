@@ -3,7 +3,7 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const state = { step: Math.max(data.steps.length - 1, 0), node: null, zoom: 1, timer: null };
+const state = { step: data.first, node: null, zoom: 1, timer: null };
 const SIDE = 400; // of a view, in its own units
 const MARGIN = 18;
 const LABELLED = 40; // the most nodes whose ids are written
@@ -38,9 +38,12 @@ function planOf(view) {
     if (!hops.has(link[0])) hops.set(link[0], []);
     hops.get(link[0]).push(link);
   }
+  const over = view.frames.length === 1 || state.step === data.steps.length - 1;
+  const dead = new Set(
+    data.deaths.filter(([, round]) => over || round <= data.steps[state.step].at).map(([node]) => node));
   function role(node) {
     if (node >= data.sensors) return "point";
-    if (frame.batteries?.[node] === 0) return "dead";
+    if (frame.batteries?.[node] === 0 || dead.has(node)) return "dead";
     return rates.has(node) ? "sensor" : hops.has(node) ? "relay" : "off";
   }
   return { ...frame, rates, hops, role };
@@ -139,16 +142,19 @@ function chart(series) {
   if (series.log) [low, high] = low > high ? [0, 1] : [Math.floor(low), Math.floor(high) + 1];
   const [first, last] = span(data.steps.map((step) => step.at));
   const xs = data.steps.map(({ at }) => left + ((at - first) / (last - first || 1)) * (width - left - 8));
-  const points = scaled.flatMap((value, k) =>
-    value === null ? [] : [[xs[k], foot - ((value - low) / (high - low || 1)) * (foot - top)]]);
+  const pieces = [[]]; // the curve breaks where there is no value
+  scaled.forEach((value, k) => {
+    if (value === null || !series.joined) pieces.push([]);
+    if (value !== null) pieces.at(-1).push([xs[k], foot - ((value - low) / (high - low || 1)) * (foot - top)]);
+  });
   const tick = (value) => String(Number(value.toPrecision(3)));
   const level = (value, y) =>
     svg("text", { x: left - 6, y, "text-anchor": "end" }, [series.log ? `1e${value}` : tick(value)]);
   const below = (text, x, anchor) => svg("text", { x, y: height - 6, "text-anchor": anchor }, [text]);
   const now = svg("line", { class: "now", y1: top, y2: foot });
-  const marks = series.joined && points.length > 1
+  const marks = pieces.flatMap((points) => points.length > 1
     ? [svg("polyline", { class: "curve", points: points.join(" ") })]
-    : points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3 }));
+    : points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3 })));
   const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": series.name }, [
     svg("path", { class: "frame", d: `M${left},${top}V${foot}H${width - 8}` }),
     level(high, top + 6), level(low, foot),
@@ -165,7 +171,7 @@ function chart(series) {
 
   return function draw() {
     fill(now, { x1: xs[state.step], x2: xs[state.step] }, []);
-    value.textContent = shown(series.values[state.step]);
+    value.textContent = series.values[state.step] ?? "no finite value";
   };
 }
 
@@ -239,9 +245,9 @@ document.title = `distsel: ${data.title}`;
 fill(byId("chosen"), {}, data.nodes.map(({ id }, value) => html("option", { value }, [id])));
 fill(byId("pictures"), {}, Object.entries(data.pictures).map(([name, bytes]) =>
   html("img", { alt: `The ${name} figure`, src: `data:image/png;base64,${bytes}` })));
-fill(byId("slider"), { max: state.step, "aria-label": data.axis ?? "step" }, []);
+fill(byId("slider"), { max: data.steps.length - 1, "aria-label": data.axis ?? "step" }, []);
 byId("player").hidden = !data.steps.length;
-byId("dead").hidden = !data.views[0].frames[0].batteries;
+byId("dead").hidden = !data.views[0].frames[0].batteries && !data.deaths.length;
 
 byId("slider").addEventListener("input", ({ target }) => update({ step: Number(target.value) }));
 byId("play").addEventListener("click", () => (state.timer ? pause() : play()));
