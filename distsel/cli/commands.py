@@ -104,8 +104,7 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
     with Interruption() as interruption:
 
         def go_on(round_: int, row: dict[str, Any] | None) -> bool:
-            progress.rounds(round_, row)
-            return interruption.go_on()
+            return interruption.go_on(lambda: progress.rounds(round_, row))
 
         result = run_sensors(scenario, options, engine, go_on, _searching(progress, interruption))
         # A launcher that is shutting down leaves no time for this.
@@ -141,16 +140,14 @@ def _lifetime(given: dict[str, Any]) -> int:
     with Interruption() as interruption:
 
         def go_on(so_far: dict[str, Any]) -> bool:
-            progress.life(so_far)
-            return interruption.go_on()
+            return interruption.go_on(lambda: progress.life(so_far))
 
         return output.deliver(live(scenario, options, go_on))
 
 
 def _searching(progress: Progress, interruption: Interruption) -> Searching:
     def go_on(best: float, bound: float) -> bool:
-        progress.search(best, bound)
-        return interruption.go_on()
+        return interruption.go_on(lambda: progress.search(best, bound))
 
     return go_on
 

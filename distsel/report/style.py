@@ -96,6 +96,7 @@ def rendered(figures: Mapping[str, Figure]) -> dict[str, bytes]:
                 with matplotlib.rc_context({"pdf.fonttype": 42}):
                     figure.savefig(buffer, format=kind, dpi=200)
                 files[f"{name}.{kind}"] = buffer.getvalue()
+                figure.set_layout_engine(None)  # laying it out takes longer than drawing it
     missing = set()
     for warning in caught:
         if glyph := re.match(r"Glyph (\d+) ", str(warning.message)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
+from collections.abc import Callable
 from typing import Any, Self
 
 
@@ -20,12 +21,14 @@ class Interruption:
     def __enter__(self) -> Self:
         return self
 
-    def go_on(self) -> bool:
+    def go_on(self, report: Callable[[], None] = lambda: None) -> bool:
+        """Whoever has seen the `report` of progress can press Ctrl-C, and lose nothing."""
         # Only the main thread gets signals.
         if not self._previous and threading.current_thread() is threading.main_thread():
             self._previous = {
                 n: signal.signal(n, self._note) for n in (signal.SIGINT, signal.SIGTERM)
             }
+        report()
         return not self.asked_to_stop
 
     def _note(self, number: int, frame: object) -> None:

@@ -4,6 +4,7 @@ import csv
 import json
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 from helpers import case_path, chain, command
@@ -79,7 +80,8 @@ def test_ids_stay_text(call, tmp_path):
 )
 def test_an_option_that_does_nothing_gets_a_warning(call, arguments, idle):
     chain(3, gamma=400).save("s.json")
-    code, _, err = call("s.json", "--relaxed", *arguments.split(), "--out", "a")
+    code, out, err = call("s.json", "--relaxed", *arguments.split(), "--json")
+    Path("a").write_text(out)
     warned = sorted(line.split()[1] for line in err.splitlines() if line.startswith("Warning"))
     assert (code, warned) == (0, idle)
     assert "Warning" not in call("a")[2]  # a result's own settings were not asked for now

@@ -47,7 +47,7 @@ def test_three_hosts_give_the_plan_of_one_process(prefix, tmp_path, method):
     login.write_text(f'#!/bin/sh\nhost=$1; shift\nexec {enter} sh -c "$*"\n')
     login.chmod(0o755)
     arguments = f"{SMALL} --method {method} --challenges 0 --no-reference --json".split()
-    launcher = f"-n 6 -hosts {','.join(ADDRESSES)} -iface eth0 -launcher rsh -launcher-exec".split()
+    launcher = f"-n 3 -hosts {','.join(ADDRESSES)} -iface eth0 -launcher rsh -launcher-exec".split()
     done = subprocess.run(
         [
             "ip",
