@@ -43,3 +43,12 @@ def test_the_other_stored_documents_open_whole_and_draw(kind, tmp_path):
     assert len(repr(stored).splitlines()) > 5
     stored.save(tmp_path)
     assert sorted(file.name for file in tmp_path.iterdir()) == sorted(kind.files())
+
+
+def test_a_stored_auction_keeps_its_frames_deaths_and_proof():
+    path = STORED / "result-1-auction.json"
+    result = distsel.Result.load(path)
+    assert result.to_dict() == json.loads(path.read_text())
+    assert result.to_dict()["frames"]
+    assert "died: 2 in round 5" in repr(result)
+    assert distsel.run(result).to_dict()["verified"]
