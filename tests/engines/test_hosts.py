@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 from engines.test_mpi import SMALL, same_run
-from helpers import BIN, ENV, cli, command
+from helpers import BIN, ENV, command
 
 ADDRESSES = [f"10.213.0.{k}" for k in (1, 2, 3)]
 ONLY_TCP = {"MPIR_CVAR_NOLOCAL": "1", "UCX_TLS": "tcp,self", "FI_PROVIDER": "tcp"}
@@ -41,7 +41,7 @@ def prefix():
 
 
 @pytest.mark.parametrize("method", ["proximal", "auction"])
-def test_three_hosts_give_the_plan_of_one_process(prefix, tmp_path, method):
+def test_three_hosts_give_the_plan_of_one_process(call, prefix, tmp_path, method):
     login = tmp_path / "login"  # in place of ssh
     enter = f"{shutil.which('ip')} netns exec {prefix}$host"
     login.write_text(f'#!/bin/sh\nhost=$1; shift\nexec {enter} sh -c "$*"\n')
@@ -67,7 +67,7 @@ def test_three_hosts_give_the_plan_of_one_process(prefix, tmp_path, method):
     assert done.returncode == 0, done.stderr
     spread = json.loads(done.stdout)
     assert spread["verified"]
-    same_run(json.loads(cli(*arguments).stdout), spread)
+    same_run(json.loads(call(*arguments)[1]), spread)
     for address in ADDRESSES:  # every round crossed every host's cable
         (cable,) = json.loads(ip(f"-n {prefix}{address} -json -statistics link show eth0"))
         assert cable["stats64"]["tx"]["packets"] > spread["rounds"]

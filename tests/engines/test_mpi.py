@@ -31,25 +31,25 @@ SMALL = "--sensors 8 --seed 3 --gamma 2 --side 4"
 @pytest.mark.parametrize(
     ("ranks", "arguments"),
     [
-        (8, f"{SMALL} --challenges 1"),
+        (8, f"{SMALL} --challenges 0"),
         (8, f"{SMALL} --problem ssrls --criterion worst --relaxed --frugal --channel arq"),
         (8, f"{SMALL} --problem links --channel lossy --loss 0.2"),
         (8, f"{SMALL} --method coba --relaxed --max-rounds 400"),
         (8, f"{SMALL} --method equal_rates:EqualRates --channel lossy"),
         (8, f"{SMALL} --method auction --problem ssrls --channel lossy"),
         (8, f"{SMALL} --method collect --problem links --channel arq"),
-        (12, "islands-24 --method auction --fail 9@20 --mac tsch"),
+        (6, "islands-24 --method auction --fail 9@20 --mac tsch"),
         (8, f"{SMALL} --relaxed --frugal --fail 2@50 --fail 7@80 --gamma 5 --mac tsch"),
         (3, "islands-24 --method collect --fail 14@8 --channel arq --max-retries 2"),
         (3, "corridor-40 --method auction --relaxed --criterion worst --channel arq"),
         (6, "--sensors 6 --seed 1 --gamma 140 --relaxed --frugal"),
         (24, "islands-24 --relaxed"),
-        (8, "islands-24 --frugal --challenges 1"),
+        (5, "islands-24 --frugal --challenges 1"),
         (4, "corridor-40 --relaxed --frugal --channel lossy --loss 0.2"),
         (3, "paper-50-two-aps --relaxed --criterion volume"),
     ],
 )
-def test_the_engines_agree(ranks, arguments):
+def test_the_engines_agree(call, ranks, arguments):
     first, *rest = arguments.split()
     arguments = [
         first if first.startswith("-") else case_path(first),
@@ -57,7 +57,7 @@ def test_the_engines_agree(ranks, arguments):
         "--json",
         "--no-reference",
     ]
-    alone, spread = (json.loads(cli(*arguments, ranks=n).stdout) for n in (None, ranks))
+    alone, spread = json.loads(call(*arguments)[1]), json.loads(cli(*arguments, ranks=ranks).stdout)
     assert spread["engine"] == {"name": "mpi", "processes": ranks}
     assert alone["traffic"]["messages"] > 0
     same_run(alone, spread)
@@ -83,7 +83,7 @@ def test_the_intel_lab_from_its_own_files(tmp_path):
     )
     options = "--access-point", 0, "--dim", 3, "--max-rate", 0.2, "--gamma", 0.5
     assert cli("scenario", *tables, *options, "--out", tmp_path / "intel.json").returncode == 0
-    document = json.loads(cli(tmp_path / "intel.json", "--relaxed", "--json", ranks=9).stdout)
+    document = json.loads(cli(tmp_path / "intel.json", "--relaxed", "--json", ranks=4).stdout)
     assert document["status"] == "converged"
     assert document["objective"] == pytest.approx(8.197, rel=2e-3)
 

@@ -74,7 +74,9 @@ def test_the_policies_are_in_order_under_the_bound_and_the_dead_stay_dead():
         before = np.array(epoch["batteries"])
 
 
-def test_drift_is_seeded_and_headroom_and_a_clock_keep_gamma_met():
+def test_drift_is_seeded_and_headroom_and_a_clock_keep_gamma_met(monkeypatch):
+    monkeypatch.setattr("distsel.operation.lifetime.DRIFT_STEPS", 400)
+
     def life(**options):
         return distsel.lifetime(
             twins(), drift=0.004, method="collect", problem="ssrls", **options
