@@ -31,8 +31,8 @@ class Launch(NamedTuple):
 
     @property
     def speaks(self) -> bool:
-        """One rank reports a failure. With no size announced, rank 0 may not notice any."""
-        return self.rank == (0 if self.size else 1)
+        """Rank 0 reports a failure. With no size announced it may notice none, so 1 does too."""
+        return self.rank == 0 or (self.rank == 1 and not self.size)
 
 
 def announced() -> Launch:

@@ -50,7 +50,7 @@ def main() -> int:
 
             return execute(sys.argv[1:], mpi.MpiEngine() if size > 1 else None)
     except InputError as error:
-        if launch.speaks or not launch.rank:
+        if launch.speaks:
             print(f"distsel: {error}", file=sys.stderr)
         else:
             time.sleep(2)  # the first rank to exit may get the speaker killed too early

@@ -79,7 +79,7 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
     with styled():
         figure = InlineFigure(figsize=(7.2, 2.7 + 0.16 * len(documents)))
         panels = figure.subplots(1, len(AXES), sharey=True)
-        lines, labels = [], []
+        lines, labels, palette = [], [], colours(len(documents))
         for place, (label, document) in enumerate(documents.items()):
             trace = document["trace"]
             if trace["stage"][0] in ("reweighting", "rounding"):
@@ -96,7 +96,7 @@ def comparison_figure(documents: Mapping[str, Document]) -> Figure:
                     _column(trace, name)[shown],
                     errors[shown],
                     linestyle=DASHES[place % len(DASHES)],
-                    color=colours(len(documents))[place],
+                    color=palette[place],
                     marker=MARKERS[place % len(MARKERS)],
                     markersize=4,
                     markevery=[-1],

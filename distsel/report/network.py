@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from distsel.report.places import places_of
-from distsel.report.routes import active_links
+from distsel.report.routes import Document, active_links, measuring
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
 from distsel.scenarios.scenario import Scenario
 from distsel.text import counted
 
-Document = Mapping[str, Any]
 MARKERS = {
     "off": ("o", "0.78"),
     "sensor": ("o", COLOURS[2]),
@@ -93,7 +91,7 @@ def _legend(relays: bool, links: bool) -> list[Line2D]:
 def _draw(axes: Axes, side: Document, places: Document, scenario: Scenario) -> str:
     """What the audit counts as active."""
     net, plan = scenario.network, side["plan"]
-    rates = {name: rate for name, rate in plan["rates"].items() if plan["roles"][name] == "sensor"}
+    rates = measuring(plan)
     links = active_links(side)
     relays = plan["relays"]
     groups = (

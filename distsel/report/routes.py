@@ -8,6 +8,14 @@ from typing import Any
 Document = Mapping[str, Any]
 
 
+def measuring(plan: Document) -> dict[str, float]:
+    """The rates of the nodes whose role is to measure. A life's plans have no roles."""
+    roles = plan.get("roles", {})
+    return {
+        name: rate for name, rate in plan["rates"].items() if roles.get(name, "sensor") == "sensor"
+    }
+
+
 def active_links(side: Document) -> list[Document]:
     """Those that the audit counts, the likeliest first. An unrounded plan has many more."""
     links = sorted(side["plan"]["links"], key=lambda link: -link["probability"])

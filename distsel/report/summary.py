@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from distsel.report.routes import deaths, next_hops
+from distsel.report.routes import deaths, measuring, next_hops
 from distsel.report.terminal import table
 from distsel.text import counted, printable, some
 
@@ -157,7 +157,7 @@ def _failure(audit: Document) -> str:
 
 def _roles(document: Document) -> list[str]:
     plan, hops = document["plan"], next_hops(document)
-    rates = {name: rate for name, rate in plan["rates"].items() if plan["roles"][name] == "sensor"}
+    rates = measuring(plan)
     nodes = [*sorted(rates, key=lambda name: -rates[name]), *plan["relays"]]
     lines = [f"measuring: {some(nodes[: len(rates)], LISTED) or 'nobody'}"]
     if plan["relays"]:

@@ -16,7 +16,7 @@ import numpy as np
 from distsel.report.comparison import remark, size_measure
 from distsel.report.lifetime import days
 from distsel.report.places import places_of
-from distsel.report.routes import Document, active_links, deaths
+from distsel.report.routes import Document, active_links, deaths, measuring
 from distsel.report.summary import QUALITY
 from distsel.scenarios.scenario import Scenario
 
@@ -37,13 +37,8 @@ def contents(document: Document) -> Contents:
         plan = side.get("plan")
         if not plan:
             return {"rates": [], "links": []}
-        roles = plan.get("roles", {})
         return {
-            "rates": [
-                [number[name], _short(rate)]
-                for name, rate in plan["rates"].items()
-                if roles.get(name, "sensor") == "sensor"
-            ],
+            "rates": [[number[name], _short(rate)] for name, rate in measuring(plan).items()],
             "links": [
                 [number[link["from"]], number[link["to"]], _short(link["probability"])]
                 for link in active_links(side)
@@ -76,13 +71,16 @@ def contents(document: Document) -> Contents:
 
 
 def _data(scenario: Scenario) -> dict[str, Mapping[str, Any]]:
-    net, sensors = scenario.network, scenario.to_dict()["sensors"]
-    return {
-        "position": scenario.positions,
-        "regressor": {sensor["id"]: sensor["regressor"] for sensor in sensors},
-        "noise": {sensor["id"]: sensor.get("noise_std", 1.0) for sensor in sensors},
-        "highest rate": dict(zip(net.sensor_ids, net.max_rates.tolist(), strict=True)),
-        "first battery": dict(zip(net.sensor_ids, net.batteries.tolist(), strict=True)),
+    net = scenario.network
+    own = {
+        "regressor": net.regressors,
+        "noise": net.noise_stds,
+        "highest rate": net.max_rates,
+        "first battery": net.batteries,
+    }
+    return {"position": scenario.positions} | {
+        label: dict(zip(net.sensor_ids, values.tolist(), strict=True))
+        for label, values in own.items()
     }
 
 
