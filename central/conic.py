@@ -87,7 +87,7 @@ class Program(LinearProgram):
                 status = f"Panic ({error})"
                 continue
             status = str(found.status)
-            if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+            if status == "PrimalInfeasible":  # "almost" is a stall, and proves nothing
                 return None
             gap = abs(found.obj_val - found.obj_val_dual) / max(1.0, abs(found.obj_val))
             if status == "Solved" or (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,10 @@ def balanced_weights(problem: Problem) -> Weights:
 def reweight(
     problem: Problem, solver: Callable[[Weights], Plan], settings: Reweighting, first: Plan
 ) -> tuple[Plan, Weights]:
-    """Carry on from the first problem's plan. Returns the last plan and its weights."""
+    """Carry on from the first problem's plan, until the last step or one that cannot be solved.
+
+    Returns the last plan and its weights.
+    """
     plan, given = first, balanced_weights(problem)
     weights = [given.rates, given.links, given.nodes]
     for _ in range(settings.steps - 1):
@@ -52,10 +56,14 @@ def reweight(
         weights = [w / (settings.epsilon + x) for w, x in zip(weights, values, strict=True)]
         dearest = max(w[x > IN_USE].max(initial=0) for w, x in zip(weights, values, strict=True))
         weights = [np.minimum(w * (DEAREST / max(dearest, DEAREST)), OVERFLOW) for w in weights]
-        try:
-            plan = solver(given := Weights(*(_resolvable(w, CHEAPEST) for w in weights)))
-        except SolverFailure:  # rare, and cured by a narrower range
-            plan = solver(given := Weights(*(_resolvable(w, 1.0) / DEAREST for w in weights)))
+        wide = Weights(*(_resolvable(w, CHEAPEST) for w in weights))
+        narrow = Weights(*(_resolvable(w, 1.0) / DEAREST for w in weights))
+        for attempt in (wide, narrow):  # a stall is rare, and most are cured by a narrower range
+            with suppress(SolverFailure):
+                plan, given = solver(attempt), attempt
+                break
+        else:
+            break
     return plan, given
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
@@ -13,7 +13,7 @@ from central.audit import TOLERANCE, excesses
 from central.errors import Infeasible, SolverFailure
 from central.feasibility import check_demand, check_structure
 from central.model import Model
-from central.problem import Mask, Plan, Problem, Solver
+from central.problem import Mask, Plan, Problem, Solver, Weights
 from central.reweighting import Reweighting, balanced_weights, reweight
 from central.rounding import round_plan
 from central.support import above, viable
@@ -22,6 +22,7 @@ from central.working_set import WorkingSetSolver
 # Dropping the solver's residue from an unrounded plan moves no constraint by more than 1e-7.
 RESIDUE = 1e-9
 LOOSE, COMFORTABLE = 2e-5, 1e-3  # the common rate that meets gamma
+ROOM = 1e-5  # of gamma: the last resort, where the solver's own error fails the audit
 
 GoOn = Callable[[Plan, float], bool]  # hears of the best plan and the lower bound so far
 
@@ -66,7 +67,7 @@ def solve(
         model = Model(problem)
         convex = WorkingSetSolver(model)
         first, relaxed = _relaxed(convex)
-        bound = problem.cost(first)  # no variable is above 1
+        bound = problem.cost(first) * (1 - 10 * ROOM)  # no variable is above 1
         if reweighting is None:
             return Answer(relaxed, relaxed)
 
@@ -118,16 +119,31 @@ def _times(plan: Plan, factor: float) -> Plan:
     return Plan(factor * plan.rates, factor * plan.link_probabilities)
 
 
+def _convex_solvers(convex: WorkingSetSolver) -> Iterator[Callable[[Weights], Plan]]:
+    """The fast one; then the plain one; then both again, with room for their own error."""
+    yield convex
+    from central.plain import PlainSolver
+
+    yield PlainSolver(convex.problem)
+    stricter = replace(convex.problem, gamma=convex.problem.gamma * (1 - ROOM))
+    yield WorkingSetSolver(Model(stricter))
+    yield PlainSolver(stricter)
+
+
 def _relaxed(convex: WorkingSetSolver) -> tuple[Plan, Plan]:
     """The first convex problem's optimum, with the solver's residue and without."""
-    problem = convex.problem
-    try:
-        first = convex(balanced_weights(problem))
-        if max(excesses(problem, first).values()) > TOLERANCE:
-            raise SolverFailure("The solver's plan is too inexact to pass the audit.")
-    except SolverFailure:
-        check_demand(problem)
-        raise
+    problem, failure = convex.problem, "The solver's plan is too inexact to pass the audit."
+    for attempt, solver in enumerate(_convex_solvers(convex)):
+        try:
+            first = solver(balanced_weights(problem))
+            if max(excesses(problem, first).values()) <= TOLERANCE:
+                break
+        except SolverFailure as error:
+            failure = str(error)
+        if attempt == 0:
+            check_demand(problem)
+    else:
+        raise SolverFailure(failure)
     clean = viable(problem, above(first, RESIDUE)).restrict(first)
     return first, clean if max(excesses(problem, clean).values()) <= TOLERANCE else first
 
@@ -146,7 +162,10 @@ def _heuristic(
         from central.baselines import all_on, greedy
 
         return greedy(model, delta) if solver == "greedy" else all_on(model)
-    plan = round_plan(model, *reweight(model.problem, convex, reweighting, first), delta)
+    try:
+        plan = round_plan(model, *reweight(model.problem, convex, reweighting, first), delta)
+    except SolverFailure:  # the first plan has passed the audit, so this cannot fail
+        plan = round_plan(model, first, balanced_weights(model.problem), delta)
     if solver == "reweighted":
         return plan
     from central.sparsest.refined import refine

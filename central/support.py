@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import linprog
 
+from central.linear import LinearProgram
 from central.problem import Mask, Plan, Problem, Vector
 from central.routes import links_among
 
@@ -80,9 +82,49 @@ def viable(problem: Problem, within: Support | None = None) -> Support:
         if problem.kind == "ssls":
             # T_ip <= r_i, so links whose reliabilities sum below rbar_i never carry r_i rbar_i.
             kept &= net.sum_out(problem.lowest_reliabilities * links) >= net.max_rates
+            if within is None and (kept == nodes).all():
+                kept &= ~_trapped(problem, nodes, links)
         if (kept == nodes).all():
             return Support(rates & nodes, links)
         nodes = kept
+
+
+def _trapped(problem: Problem, sensors: Mask, links: Mask) -> Mask:
+    """In Algorithm 1: groups that hear each other well, but whose links out are too weak.
+
+    A forwarder must measure as much as it forwards, so such a group makes more data than can leave
+    it at any rate above zero. A sensor whose links to free nodes carry more than its own data is
+    free. For the rest, a linear program finds who can be on, with the free nodes as sinks.
+    """
+    net, doubtful = problem.network, sensors
+    while doubtful.any():
+        outward = links & (net.at_receivers(doubtful.astype(float), 0.0) == 0)
+        free = doubtful & (net.sum_out(problem.lowest_reliabilities * outward) > net.max_rates)
+        if not free.any():
+            break
+        doubtful = doubtful & ~free
+    if not doubtful.any():
+        return doubtful
+
+    nodes, own = np.flatnonzero(doubtful), np.flatnonzero(links & doubtful[net.senders])
+    inner = np.isin(net.receivers[own], nodes)
+    senders, receivers = (
+        np.searchsorted(nodes, ends) for ends in (net.senders[own], net.receivers[own[inner]])
+    )
+    program = LinearProgram()  # any multiple of a solution is one too, so nothing is capped at 1
+    on, rates = (program.variables(np.full(len(nodes), cost)) for cost in (-1.0, 0.0))
+    probabilities = program.variables(np.zeros(len(own)))
+    program.add(program.nonnegative(np.ones(len(nodes))), on, -1.0)
+    program.at_most(on, rates)
+    program.at_most(probabilities, rates[senders])
+    program.at_most(probabilities[inner], rates[receivers])
+    flows = program.nonnegative(np.zeros(len(nodes)))
+    program.add(flows, rates, -net.max_rates[nodes])
+    program.add(flows[senders], probabilities, problem.lowest_reliabilities[own])
+    program.add(flows[receivers], probabilities[inner], -problem.highest_reliabilities[own[inner]])
+    costs, constants, terms = program.arrays()
+    found = linprog(costs, -terms, constants)
+    return net.marking(nodes[found.x[on] < 1e-9] if found.success else [])
 
 
 def whitening(problem: Problem, support: Support) -> tuple[Vector, Vector]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from distsel.errors import InputError, warn
-from distsel.operation.lifetime import Lifetime, live
+from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
 from distsel.options import (
     CentralOptions,
@@ -66,8 +66,10 @@ def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
 
 def lifetime(scenario: Source, **options: Any) -> Lifetime:
     """Run the network, plan after plan, until none meets gamma. Ctrl-C keeps the life so far."""
+    posed = _posed(scenario, LifetimeOptions, options)
+    first = first_plan(Result.at(scenario), *posed, warn)
     with Interruption() as interruption:
-        return live(*_posed(scenario, LifetimeOptions, options), lambda _: interruption.go_on())
+        return live(*posed, lambda _: interruption.go_on(), first)
 
 
 @overload

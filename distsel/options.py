@@ -104,6 +104,9 @@ class MethodOptions(Strict):
     max_rounds: Count = _option(20_000, "the round limit, set-up included", le=10**9)
     no_reference: bool = _option(False, "solve nothing centrally")
     trace_every: int = _option(10, "rounds between the trace's rows; 0 keeps only the last", ge=0)
+    best_links: Count | None = _option(
+        None, "for collect: each sensor uploads only this many links; without it, all"
+    )
     challenges: int = _option(4, "tries to do without the plan's weakest node", ge=0, le=1000)
     step_size: Positive | None = _option(
         None, "a constant step for coba; without it, the step falls"
@@ -163,10 +166,11 @@ class ChargeOptions(Strict):
 class LifeOptions(Strict):
     """the network's life"""
 
-    replan: Literal["never", "on-death", "battery", "balanced"] = _option(
+    replan: Literal["never", "even", "on-death", "battery", "balanced"] = _option(
         "balanced",
-        "one plan; a new one at each death; also as batteries drain, by the paper's weights; or "
-        "then, by --cost energy",
+        "never: keep the first plan; even: one plan, made to drain the batteries evenly; on-death: "
+        "plan again at each death; battery: also as batteries drain, by the paper's weights; "
+        "balanced: at the same times, by --cost energy",
     )
     every: Positive | None = _option(None, "hours; plan again on this clock too")
     drift: NonNegative = _option(0.0, "how far each link's log-odds wander in a day", le=100)
@@ -257,7 +261,7 @@ def overlay(
     if "gamma" in given or issubclass(model, RunOptions):  # its scenario has the gamma found
         dropped.add("max_sensors")
     if issubclass(model, LifetimeOptions):  # the policy chooses
-        dropped.add("cost")
+        dropped |= {"cost", *["solver"] * (given.get("replan", "balanced") == "balanced")}
     return {
         name: stored[name] for name in stored.keys() & model.model_fields.keys() - dropped
     } | dict(given)

@@ -1,6 +1,6 @@
-"""The auction beside `collect`, on networks that no constant was chosen on.
+"""The auction's plans and its scale, on networks that no constant was chosen on.
 
-python launch/benchmark_auction.py [costs] [sparsity] [uneven] [scale]
+python launch/benchmark_auction.py [sparsity] [uneven] [scale]
 The methods run with no reference. The central solver judges them afterwards.
 """
 
@@ -25,19 +25,9 @@ import networks
 
 import central
 import distsel
-from distsel.runs.traffic import tsch_joules
 
 FIRST_SEED = 20_000
 Row = dict[str, Any]
-# How many networks of each kind; each is solved under both problems.
-KINDS: dict[str, tuple[int, Row]] = {
-    "30": (40, {"sensors": 30}),
-    "30, m = 4, tight": (10, {"sensors": 30, "dim": 4, "gamma": 0.8}),
-    "100": (15, {"sensors": 100}),
-    "500": (5, {"sensors": 500}),
-    "500, saturated": (1, {"sensors": 500, "dim": 4, "gamma": 0.12}),
-    "2,000": (3, {"sensors": 2000}),
-}
 
 
 def field(sensors: int) -> Row:
@@ -52,6 +42,7 @@ def papers(seed: int, shape: Row) -> distsel.Scenario:
 
 
 def run(scenario: distsel.Scenario, method: str, **options: Any) -> Row:
+    options = {name: value for name, value in options.items() if value is not None}
     return distsel.run(
         scenario, method=method, no_reference=True, trace_every=0, **options
     ).to_dict()
@@ -65,41 +56,6 @@ def each(function: Callable[..., Row | None], jobs: Iterable[tuple[Any, ...]]) -
 def spread(values: Iterable[float]) -> str:
     values = list(values)
     return f"{median(values):.3g} ({max(values):.3g})"
-
-
-def _cost(seed: int, shape: Row, problem: str) -> Row | None:
-    scenario, row = papers(seed, shape), {}
-    for radio, options in (("ideal", {}), ("arq", {"channel": "arq"})):
-        theirs, ours = (
-            run(scenario, m, problem=problem, **options) for m in ("collect", "auction")
-        )
-        if theirs["status"] == "infeasible":
-            return None
-        assert ours["verified"]
-        row[radio] = ours["traffic"]["joules"] / theirs["traffic"]["joules"]
-        if not options:
-            row["tsch"] = tsch_joules(ours) / tsch_joules(theirs)
-            busiest = [one["traffic"]["busiest"]["joules"] for one in (ours, theirs)]
-            row |= {"busiest": busiest[0] / busiest[1], "rounds": ours["rounds"]}
-            row |= {"joules": ours["traffic"]["joules"], "collect's": theirs["traffic"]["joules"]}
-            for stage in ("setup", "relaxed", "collecting", "delivering"):
-                spent = ours["traffic"]["by_stage"].get(stage, {}).get("joules", 0.0)
-                row[stage] = spent / theirs["traffic"]["joules"]
-    return row
-
-
-def costs() -> None:
-    """Whole plans. Each figure is a median, with the worst in brackets."""
-    for name, (count, shape) in KINDS.items():
-        jobs = [(FIRST_SEED + n, shape, p) for n in range(count) for p in ("ssls", "ssrls")]
-        rows = each(_cost, jobs)
-        figures = (f"{key} {spread(row[key] for row in rows)}" for key in rows[0])
-        gave_up = sum(row["collecting"] > 0 for row in rows)
-        print(
-            f"{name}: {len(rows)} runs, {gave_up} collected the rest;",
-            ", ".join(figures),
-            flush=True,
-        )
 
 
 def _sparsity(seed: int, problem: str) -> Row | None:
@@ -125,14 +81,16 @@ def _uneven(seed: int) -> Row:
     except central.SolverFailure:
         return {"verdicts": (f"the reference fails at seed {seed}",), "ratio": None}
     channel = {"channel": "lossy", "loss": 0.2} if seed % 5 == 0 else {}
-    ours, theirs = (
-        run(scenario, method, relaxed=seed % 4 > 0, **options, **channel)
-        for method in ("auction", "collect")
+    ours, whole, theirs = (
+        run(scenario, method, relaxed=seed % 4 > 0, best_links=count, **options, **channel)
+        for method, count in (("auction", None), ("collect", None), ("collect", 5))
     )
     verdicts = []
-    for one in (ours, theirs):
+    for one in (ours, whole, theirs):
         right = one["status"] == truth["status"]
-        if right and one["status"] == "converged":
+        if right and one["status"] == "converged" and one is theirs:  # it proves no bounds
+            right = one["verified"]
+        elif right and one["status"] == "converged":
             least, bounds = truth["weighted_objective"], one["trace"]
             right = one["verified"] and bounds["lower_bound"][-1] <= least * (1 + 1e-5)
             right &= least * (1 - 1e-5) <= bounds["upper_bound"][-1] <= least * (1 + 1.01e-3)
@@ -144,12 +102,14 @@ def _uneven(seed: int) -> Row:
 def uneven() -> None:
     """A quarter are whole plans, and a fifth are on the lossy channel."""
     rows = each(_uneven, [(FIRST_SEED + n,) for n in range(600)])
-    print("auction, collect:", dict(Counter(row["verdicts"] for row in rows)))
+    print("auction, collect, best 5 links:", dict(Counter(row["verdicts"] for row in rows)))
     for status in ("converged", "infeasible"):
         ratios = [
             (r["ratio"], r["seed"]) for r in rows if r["ratio"] and r["verdicts"][0] == status
         ]
-        print(f"{status}: over collect {spread(r for r, _ in ratios)}, at seed {max(ratios)[1]}")
+        print(
+            f"{status}: over the best 5 links {spread(r for r, _ in ratios)}, seed {max(ratios)[1]}"
+        )
 
 
 def scale() -> None:
@@ -177,6 +137,6 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (costs, sparsity, uneven, scale)}
+    parts = {part.__name__: part for part in (sparsity, uneven, scale)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -2,6 +2,7 @@
 
 python launch/benchmark_central.py speed [--networks 5]
 python launch/benchmark_central.py steadiness [--networks 500]
+python launch/benchmark_central.py uneven [--networks 2000]
 """
 
 from __future__ import annotations
@@ -11,10 +12,14 @@ import itertools
 import statistics
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+
+import networks as uneven_networks
 
 import central
 import central.solver
+import distsel
 from central.plain import PlainSolver
 from central.reweighting import reweight
 from distsel.options import CentralOptions
@@ -69,12 +74,26 @@ def steadiness(networks: int) -> None:
         print(*key, count)
 
 
+def _ending(seed: int) -> str:
+    scenario, options = uneven_networks.uneven(seed, most=30, thin=seed % 2 == 1)
+    try:
+        found = distsel.solve_central(scenario, **options).to_dict()
+    except central.SolverFailure as error:
+        return f"SOLVER FAILURE at seed {seed}: {error}"
+    return "audited plan" if found.get("audit", {}).get("passed") else found["status"]
+
+
+def uneven(networks: int) -> None:
+    """Half are corridors, or barely connected."""
+    with ProcessPoolExecutor() as pool:
+        print(Counter(pool.map(_ending, range(60_000, 60_000 + networks), chunksize=20)))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=("speed", "steadiness"))
+    parts = {"speed": (speed, 5), "steadiness": (steadiness, 500), "uneven": (uneven, 2000)}
+    parser.add_argument("what", choices=parts)
     parser.add_argument("--networks", type=int)
     arguments = parser.parse_args()
-    if arguments.what == "speed":
-        speed(arguments.networks or 5)
-    else:
-        steadiness(arguments.networks or 500)
+    part, usual = parts[arguments.what]
+    part(arguments.networks or usual)

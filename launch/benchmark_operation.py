@@ -18,13 +18,10 @@ from collections.abc import Iterator
 from itertools import count, islice
 from statistics import median
 from typing import Any
-from unittest.mock import patch
 
 from benchmark_auction import FIRST_SEED, Row, each
 
 import distsel
-from distsel.operation import lifetime
-from distsel.runs.solving import run_sensors
 
 
 def feasible(shape: Row, **options: Any) -> Iterator[distsel.Scenario]:
@@ -103,31 +100,33 @@ def headroom() -> None:
             )
 
 
-def _life(document: Row, policy: str) -> Row:
-    solving = 0.0
+POLICIES: dict[str, Row] = {
+    "never": {"replan": "never"},
+    "never, by energy": {"replan": "never", "cost": "energy"},
+    **{policy: {"replan": policy} for policy in ("even", "on-death", "battery", "balanced")},
+}
 
-    def timed(*arguments: Any, **keywords: Any) -> distsel.Result:
-        nonlocal solving
-        start = time.perf_counter()
-        result = run_sensors(*arguments, **keywords)
-        solving += time.perf_counter() - start
-        return result
 
-    start = time.perf_counter()
-    with patch.object(lifetime, "run_sensors", timed):
-        life = distsel.lifetime(
-            distsel.Scenario(document), problem="ssrls", sleep_ua=0, replan=policy
-        ).to_dict()
-    assert life["status"] == "converged", life["message"]
-    share, overhead = life["days"] / life["bound_days"], (time.perf_counter() - start) / solving
-    return {"share": share, "plans": len(life["epochs"]), "time over its solves'": overhead}
+def _lives(document: Row) -> Row:
+    found = {}
+    for name, options in POLICIES.items():
+        life = distsel.lifetime(distsel.Scenario(document), problem="ssrls", **options).to_dict()
+        assert life["status"] == "converged", life["message"]
+        found[name] = {
+            "years": life["days"] / 365.25,
+            "share of the bound": life["days"] / life["bound_days"],
+            "plans": len(life["epochs"]),
+        }
+    return {
+        k: row | {"over even": row["years"] / found["even"]["years"]} for k, row in found.items()
+    }
 
 
 def lives() -> None:
-    scenarios = list(islice(feasible({"max_rate": 0.4, "gamma": 1.25}, problem="ssrls"), 10))
-    for policy in ("balanced", "battery", "on-death", "never"):
-        rows = each(_life, [(scenario.to_dict(), policy) for scenario in scenarios])
-        columns = {name: [row[name] for row in rows] for name in rows[0]}
+    scenarios = islice(feasible({"max_rate": 0.4, "gamma": 1.25}, problem="ssrls"), 10)
+    rows = each(_lives, [(scenario.to_dict(),) for scenario in scenarios])
+    for policy in POLICIES:
+        columns = {name: [row[policy][name] for row in rows] for name in rows[0][policy]}
         spreads = (
             f"{k} {median(v):.3g} ({min(v):.3g} to {max(v):.3g})" for k, v in columns.items()
         )

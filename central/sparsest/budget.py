@@ -8,12 +8,13 @@ that of a real plan, and none is proven to be the lowest.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from central.errors import Infeasible, NoPlan
+from central.errors import Infeasible, NoPlan, SolverFailure
 from central.feasibility import check_min_rates, check_structure, lowest_gamma, round_up
 from central.model import Model
 from central.problem import Mask, Plan, Problem, Vector
@@ -107,8 +108,10 @@ def _search(part: Part, budget: int, kept: Mask) -> Plan | None:
     for _ in range(SEARCHES):
         search = program.search(None, TREE_NODES)
         for support in search.supports[-3:]:
-            optimum = program.try_out(support)
-            program.exclude(support)
+            optimum = None
+            with suppress(SolverFailure):
+                optimum = program.try_out(support)
+            program.exclude(support, proven=True)  # the bound only ends this search early
             if optimum is not None and optimum.share > share:
                 best, share = above(optimum.plan, NOTHING).restrict(optimum.plan), optimum.share
         if not search.supports or -search.bound <= share * (1 + ROOM):

@@ -15,7 +15,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import highspy
@@ -52,7 +51,7 @@ class Search(NamedTuple):
     """How one search ended."""
 
     supports: list[Support]  # each better than the last
-    bound: float  # valid whether or not it finished
+    bound: float  # valid whether or not it finished; -inf once the program is in doubt
     finished: bool
 
 
@@ -69,6 +68,7 @@ class IntegerProgram:
         What is `kept` stays in the support.
         """
         self._model, self._for_quality = model, for_quality
+        self._in_doubt = False  # whether a support that may have a plan has been excluded
         problem, net, first = model.problem, model.problem.network, model.problem.first_weights
         self._links = np.flatnonzero(model.viable.links)
         program, counted = LinearProgram(), 0.0 if for_quality else 1.0
@@ -174,8 +174,12 @@ class IntegerProgram:
             if worth.max() > 1 and not self._for_quality:
                 self._add_row(self._measuring, np.minimum(worth, 1.0), 1.0)
 
-    def exclude(self, support: Support) -> None:
-        """Ask for something outside it: no part of a support does better than the whole."""
+    def exclude(self, support: Support, proven: bool) -> None:
+        """Ask for something outside it: no part of a support does better than the whole.
+
+        Unless it is `proven` to have no plan, later searches give no bound.
+        """
+        self._in_doubt |= not proven
         outside = self._measuring[~support.rates]
         if not self._for_quality:
             outside = np.append(outside, self._used[~support.links[self._links]])
@@ -185,10 +189,14 @@ class IntegerProgram:
         self._highs.addRow(least, np.inf, len(terms), variables.astype(np.int32), terms)
 
     def try_out(self, support: Support) -> Optimum | None:
-        """The best quality on the support. What it shows is added as cuts."""
-        model, best = self._model, None
-        with suppress(SolverFailure):
-            best = model.best_quality(viable(model.problem, support))
+        """The best quality on the support. What it shows is added as cuts.
+
+        None if the support cannot carry the minimum rates. Raises SolverFailure on a stall.
+        """
+        model = self._model
+        best = model.best_quality(viable(model.problem, support))
+        if best is None and not model.problem.min_rates.any():  # measuring nothing is feasible
+            raise SolverFailure("Clarabel found no optimum.")
         if best is not None:
             found = cuts.from_price(model, best.information_price)
             point = cuts.information(model, best.plan.rates)
@@ -218,9 +226,8 @@ class IntegerProgram:
             supports.append(self._support(event.data_out.mip_solution))
 
         def paused(event: Any) -> None:
-            event.interrupt(
-                go_on is not None and not go_on(event.data_out.mip_dual_bound, supports)
-            )
+            so_far = -math.inf if self._in_doubt else event.data_out.mip_dual_bound
+            event.interrupt(go_on is not None and not go_on(so_far, supports))
 
         highs.cbMipImprovingSolution.subscribe(improved)
         if go_on:
@@ -233,7 +240,8 @@ class IntegerProgram:
         if status == Status.kOptimal and not supports:  # presolve alone solved it
             supports.append(self._support(highs.getSolution().col_value))
         sound = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
-        bound = highs.getInfo().mip_dual_bound if status in sound else -math.inf
+        valid = status in sound and not self._in_doubt
+        bound = highs.getInfo().mip_dual_bound if valid else -math.inf
         return Search(supports, bound, finished=status == Status.kOptimal)
 
     def _support(self, values: Any) -> Support:

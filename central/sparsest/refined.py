@@ -11,6 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from central.conic import STALLED_GAP
+from central.errors import SolverFailure
 from central.model import Model
 from central.problem import Mask, Plan
 from central.rounding import plan_on
@@ -27,7 +29,8 @@ SEARCHES = 24  # in all
 RETRIES = 4  # searches of one neighbourhood, each with the cuts that the last one found
 TREE_NODES = 300  # in one search
 DROPS = 200  # tries to do without one part of the plan
-ROOM = 1 - 1e-7  # a support that meets this share of the demand is worth solving on
+ROOM = 1 - 1e-7  # of a plan's l0 objective: a sparser one is below this
+SURELY_SHORT = 1 - 2 * STALLED_GAP  # a support that meets less of the demand has no plan
 
 
 def refine(model: Model, plan: Plan, delta: float, go_on: Callable[[Plan], bool]) -> Plan:
@@ -90,8 +93,13 @@ def _search(part: Part, plan: Plan, free: Mask, delta: float) -> tuple[Plan | No
 
 def verified(program: IntegerProgram, model: Model, support: Support, delta: float) -> Plan | None:
     """A plan on a support that the program proposed. If it has none, the program learns so."""
-    best = program.try_out(support)
-    if best is not None and best.share >= ROOM:
-        return plan_on(model, support, delta)
-    program.exclude(support)
-    return None
+    try:
+        best = program.try_out(support)
+    except SolverFailure:
+        short = False
+    else:
+        short = best is None or best.share < SURELY_SHORT
+    plan = None if short else plan_on(model, support, delta)
+    if plan is None:
+        program.exclude(support, proven=short)
+    return plan

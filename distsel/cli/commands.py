@@ -14,7 +14,7 @@ from distsel.cli import launcher
 from distsel.cli.parser import parse
 from distsel.errors import InputError
 from distsel.files import claim
-from distsel.operation.lifetime import Lifetime, live
+from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
 from distsel.options import (
     CentralOptions,
@@ -136,13 +136,15 @@ def _replay(given: dict[str, Any]) -> int:
 
 def _lifetime(given: dict[str, Any]) -> int:
     output, progress = _Output(given, Lifetime), Progress()
+    result = Result.at(given["scenario"])
     scenario, options = _problem(given, LifetimeOptions)
+    first = first_plan(result, scenario, options, say)
     with Interruption() as interruption:
 
         def go_on(so_far: dict[str, Any]) -> bool:
             return interruption.go_on(lambda: progress.life(so_far))
 
-        return output.deliver(live(scenario, options, go_on))
+        return output.deliver(live(scenario, options, go_on, first))
 
 
 def _searching(progress: Progress, interruption: Interruption) -> Searching:

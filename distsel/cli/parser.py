@@ -170,7 +170,7 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"action": "append", "metavar": METAVARS.get(name, "ID")}
     elif Path in get_args(kind):
         how = {"metavar": "FILE"}
-    elif name in ("max_sensors", "max_retries"):
+    elif name in ("max_sensors", "max_retries", "best_links"):
         how = {"metavar": "N"}
     elif name.endswith("_columns"):
         how = {"metavar": "ROLES"}

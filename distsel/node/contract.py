@@ -66,6 +66,7 @@ class Settings:
     relaxed: bool
     solver: str
     time_limit: float
+    best_links: int | None  # how many links each sensor uploads at first; None for all
     steps: int
     tol: float
     epsilon: float
@@ -172,7 +173,10 @@ class Proof(NamedTuple):
 
 
 def gap(cost: float, bound: float) -> float:
-    return 0.0 if cost <= bound else cost / bound - 1 if bound > 0 else math.inf
+    """How far a cost is above a lower bound. A bound that is too high shows as a negative gap."""
+    if bound > 0:
+        return cost / bound - 1
+    return 0.0 if cost <= bound else math.inf
 
 
 class Program(Protocol):

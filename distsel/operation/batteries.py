@@ -1,76 +1,36 @@
-"""What a plan draws from each battery, and the longest life that any plans could give.
+"""What a plan draws from each battery, and what it delivers.
 
 A node's charge in a slot is
 
-    sense rbar_i r_i + send sum_p T_ip + (receive - idle) sum_p T_pi R_pi + idle (links in) + sleep
+    sense rbar_i r_i + send sum_p S_ip + (receive - idle) sum_p S_pi R_pi + idle (links in) + sleep
+
+where S_ip is how often the link is really tried. That is less than T_ip where the plan has
+headroom, since a node with nothing to send stays silent.
 """
 
 from __future__ import annotations
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-import central
-from central import Network, Plan, Problem
+from central import Network, Plan
 from distsel.node.contract import Vector
 from distsel.options import LifetimeOptions
 
-SECONDS_A_DAY = 86_400
+SECONDS_A_DAY, DAYS_A_YEAR = 86_400, 365.25
+SHELF_YEARS = 10  # about what makers promise for an alkaline cell that is never used
 
 
-def joules_a_day(net: Network, plan: Plan, options: LifetimeOptions) -> Vector:
-    links = plan.link_probabilities
-    charges = (
-        _charges(net, options, plan.rates, links, links > 0) + options.sleep_ua * options.period
-    )
-    return _daily(options) * charges
+class Flows(NamedTuple):
+    """A plan's traffic in the long run, with long queues. A node drops what it cannot send."""
+
+    delivered_rates: Vector  # each sensor's rate, times the share of its data that arrives
+    tries: Vector  # S_ip, a link each
 
 
-def _daily(options: LifetimeOptions) -> float:
-    """The joules that a microcoulomb a slot comes to in a day."""
-    return 1e-6 * options.volts * SECONDS_A_DAY / options.period
-
-
-def _charges(net: Network, options: LifetimeOptions, rates: Any, links: Any, listened: Any) -> Any:
-    """For arrays, and for CVXPY's expressions."""
-    nodes = sparse.eye_array(len(net.node_ids), format="csc")[: net.size]
-    leaves, enters = nodes[:, net.senders], nodes[:, net.receivers]
-    hearing = max(options.receive_acked_uc - options.idle_uc, 0.0) * net.reliabilities
-    return (
-        sparse.diags_array(options.sense_uc * net.max_rates) @ rates
-        + (options.send_acked_uc * leaves + enters @ sparse.diags_array(hearing)) @ links
-        + options.idle_uc * enters @ listened
-    )
-
-
-def longest_life(problem: Problem, net: Network, options: LifetimeOptions) -> float | None:
-    """In days; None if the solver fails. `net` is the problem's network, without its headroom.
-
-    The average of plans is a plan, so no policy beats the one plan that drains most evenly. A
-    link's probability stands in for its being in use, and sleep and deciding are left out.
-    """
-    import cvxpy as cp
-
-    stated, pace = central.statement(problem), cp.Variable()
-    links = stated.link_probabilities
-    charges = _charges(net, options, stated.rates, links, links) / options.send_acked_uc
-    program = cp.Problem(cp.Minimize(pace), [*stated.constraints, charges <= pace * net.batteries])
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the status is checked below
-            program.solve(solver=cp.CLARABEL)
-    except cp.SolverError:
-        return None
-    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or not pace.value > 0:
-        return None
-    return float(options.battery_joules / (pace.value * options.send_acked_uc * _daily(options)))
-
-
-def delivered_rates(net: Network, plan: Plan) -> Vector:
-    """The rates that arrive, with long queues. A node drops what it cannot send."""
+def flows(net: Network, plan: Plan) -> Flows:
     used = np.flatnonzero(plan.link_probabilities)
     senders, receivers = net.senders[used], np.minimum(net.receivers[used], net.size)
     carried = (plan.link_probabilities * net.reliabilities)[used]
@@ -83,4 +43,31 @@ def delivered_rates(net: Network, plan: Plan) -> Vector:
         arriving[:-1] = np.bincount(senders, shares * arriving[receivers], net.size)
         if np.abs(np.append(load, arriving) - before).max() < 1e-9:
             break
-    return plan.rates * arriving[:-1]
+    busy = load / np.maximum(capacity, load).clip(1e-300)
+    return Flows(plan.rates * arriving[:-1], plan.link_probabilities * busy[net.senders])
+
+
+def charges(net: Network, options: LifetimeOptions, rates: Any, tries: Any, listened: Any) -> Any:
+    """Microcoulombs a slot, without sleep. For arrays, and for CVXPY's expressions."""
+    nodes = sparse.eye_array(len(net.node_ids), format="csc")[: net.size]
+    leaves, enters = nodes[:, net.senders], nodes[:, net.receivers]
+    hearing = max(options.receive_acked_uc - options.idle_uc, 0.0) * net.reliabilities
+    return (
+        sparse.diags_array(options.sense_uc * net.max_rates) @ rates
+        + (options.send_acked_uc * leaves + enters @ sparse.diags_array(hearing)) @ tries
+        + options.idle_uc * enters @ listened
+    )
+
+
+def batteries_a_day(microamperes: Any, options: LifetimeOptions) -> Any:
+    """The share of a full battery that a steady current takes in a day."""
+    return 1e-6 * microamperes * options.volts * SECONDS_A_DAY / options.battery_joules
+
+
+def shelf_remark(days: float) -> str | None:
+    if (years := days / DAYS_A_YEAR) <= SHELF_YEARS:
+        return None
+    return (
+        f"That is {years:,.0f} years. A battery's shelf life, about {SHELF_YEARS} years, would "
+        "end first: self-discharge is not counted."
+    )

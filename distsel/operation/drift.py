@@ -23,6 +23,7 @@ class Drift:
         """`size` is the deviation after a day. A link's two directions move together."""
         self.network, self._step_days = net, step_days if size else math.inf
         self.next_day = self._step_days
+        self.best = net.reliabilities  # the highest that each link has been
         self._deviation, self._random = (
             size * math.sqrt(step_days),
             np.random.default_rng([seed, 3]),
@@ -36,4 +37,5 @@ class Drift:
         self._walks += self._deviation * self._random.standard_normal(len(self._walks))
         reliabilities = expit(self._odds + self._walks[self._pair_of]).clip(FAINTEST)
         self.network = replace(self.network, reliabilities=reliabilities)
+        self.best = np.maximum(self.best, reliabilities)
         self.next_day += self._step_days

@@ -2,7 +2,7 @@
 
 Each plan comes from a real run of the method on the survivors. A sensor is told only its own
 battery, and pays its own share of that run's ledger. The plan then drains the batteries until the
-policy calls for another.
+policy calls for another. A day on which gamma is missed drains the batteries, and does not count.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,17 +19,22 @@ import numpy as np
 import central
 from central import Plan
 from distsel.errors import InputError
-from distsel.operation.batteries import delivered_rates, joules_a_day, longest_life
+from distsel.methods.auction.computer.finishing import finish
+from distsel.node.contract import SAVINGS, Vector
+from distsel.operation.batteries import batteries_a_day, charges, flows, shelf_remark
 from distsel.operation.drift import Drift
-from distsel.options import LifetimeOptions, NonNegative
+from distsel.operation.longevity import bound_days, even_plan
+from distsel.options import LifetimeOptions, NonNegative, ProblemOptions
 from distsel.report.lifetime import lifetime_summary
+from distsel.runs.baseline import collecting_with
 from distsel.runs.job import make_job
 from distsel.runs.observer import Row
 from distsel.runs.posing import pose, survivors
-from distsel.runs.result import StoredPlan, plan_from
+from distsel.runs.result import Result, StoredPlan, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
+from distsel.text import flag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +43,8 @@ QUARTER = 0.25  # of a full battery: once a node has spent this much, `battery` 
 DRIFT_STEPS = 2000  # in the longest life that the network could have
 MET = 1 + 1e-3  # f over gamma, which allows for the plans' own tolerance
 EMPTY = 1e-9  # of a battery: what rounding leaves
+
+ONE_PLAN = ("never", "even")
 
 GoOn = Callable[[Row], bool]  # hears of the days, the plans and the sensors alive
 
@@ -76,7 +84,8 @@ class Lifetime(Saved):
     def figures(self) -> dict[str, Figure]:
         from distsel.report.draining import lifetime_figure
 
-        return {"lifetime": lifetime_figure(self._document)} if self._document["days"] else {}
+        lasted = any(epoch["days"] for epoch in self._document["epochs"])
+        return {"lifetime": lifetime_figure(self._document)} if lasted else {}
 
     def _tables(self) -> Mapping[str, Columns]:
         names = (name for name in _Epoch.model_fields if name not in ("plan", "batteries"))
@@ -96,32 +105,64 @@ def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:
                 "--replan balanced is by --cost energy. For counts, use --replan battery."
             )
         options = options.model_copy(update={"cost": "energy"})
+    if options.replan == "even":  # its computer needs the whole network, and has its own solver
+        own = {"method": "collect", "solver": "reweighted", "cost": "count", "relaxed": False}
+        options = options.model_copy(update=own | {"frugal": False} | dict.fromkeys(SAVINGS))
     make_job(scenario, options)
     return options
 
 
+def first_plan(
+    result: Result | None, scenario: Scenario, options: LifetimeOptions, say: Callable[[str], None]
+) -> Row | None:
+    """The user's own result, if the life can start from its plan."""
+    if result is None or options.replan == "even":
+        return None
+    found, asked = result.to_dict(), options.model_dump(mode="json", exclude_unset=True)
+    changed = [
+        flag(name)
+        for name in (*ProblemOptions.model_fields, "fail")
+        if name in asked and asked[name] != found["settings"].get(name)
+    ]
+    if scenario.to_dict() != result.scenario.to_dict():
+        changed.append("the network or its gamma")
+    if changed or not found.get("verified"):
+        why = f"you changed {', '.join(changed)}" if changed else "the result's is not verified"
+        say(f"The life starts from a new plan, since {why}.")
+        return None
+    return found
+
+
 def live(
-    scenario: Scenario, options: LifetimeOptions, go_on: GoOn = lambda so_far: True
+    scenario: Scenario,
+    options: LifetimeOptions,
+    go_on: GoOn = lambda so_far: True,
+    first: Row | None = None,
 ) -> Lifetime:
-    """Once `go_on` says no, the life so far is kept."""
+    """Once `go_on` says no, the life so far is kept. `first` is a result that holds a plan."""
     life = _Life(scenario, settled(scenario, options), go_on)
-    ending = None
+    ending = life.next_epoch(first)
     while ending is None:
         ending = life.next_epoch()
-    return Lifetime.holding(ending | life.totals(), scenario, life.options)
+    found = ending | life.totals() | {"first_plan_given": first is not None}
+    found["message"] = found["message"] or shelf_remark(found["elapsed_days"])
+    return Lifetime.holding(found, scenario, life.options)
 
 
 class _Life:
     def __init__(self, scenario: Scenario, options: LifetimeOptions, go_on: GoOn) -> None:
         self._scenario, self.options, self._go_on = scenario, options, go_on
-        self._problem = pose(scenario, options.model_copy(update={"headroom": 0.0}))
+        # The traffic as it really is, without the room that plans leave for bad luck.
+        exact = options.model_copy(update={"headroom": 0.0, "reliability_sigmas": 0.0})
+        self._problem = pose(scenario, exact)
         net, deaths = self._problem.network, make_job(scenario, options).deaths
         self._failing = list(deaths)  # during the first run
         self._batteries = net.batteries * 1.0
-        try:
-            self._bound = longest_life(survivors(pose(scenario, options), deaths), net, options)
-        except central.Infeasible:
-            self._bound = None
+        self._survivors, self._bound_on = (
+            survivors(self._problem, deaths),
+            partial(bound_days, options=exact),
+        )
+        self._bound = self._bound_on(self._survivors)
         self._drift = Drift(
             net, options.drift, (self._bound or DRIFT_STEPS) / DRIFT_STEPS, options.seed
         )
@@ -129,10 +170,10 @@ class _Life:
         self._first_death: float | None = None
         self._epochs: list[Row] = []
 
-    def next_epoch(self) -> Row | None:
-        """How the life ended, if it has."""
+    def next_epoch(self, given: Row | None = None) -> Row | None:
+        """How the life ended, if it has. A `given` result stands in for a new run."""
         try:
-            run = self._decide()
+            run = given or self._decide()
         except central.SolverFailure as error:
             return {
                 "status": "no_plan",
@@ -148,17 +189,19 @@ class _Life:
                 "status": status,
                 "message": f"Plan {len(self._epochs) + 1} failed. {run['message']}",
             }
-        spent = run["traffic"]["joules_by_sensor"].values()
-        self._spend(np.array(list(spent)))
+        traffic = run.get("traffic", {})  # a central solve has none
+        spent = traffic.get("joules_by_sensor", {})
+        joules = np.array([spent.get(name, 0.0) for name in self._problem.network.sensor_ids])
+        self._spend(joules / self.options.battery_joules)
         self._batteries[self._failing], self._failing = 0.0, []
         epoch = self._work(plan_from(run["plan"], self._problem.network))
-        epoch |= {"deciding_joules": run["traffic"]["joules"], "rounds": run["rounds"]}
+        epoch |= {"deciding_joules": traffic.get("joules", 0.0), "rounds": run.get("rounds", 0)}
         epoch |= {"plan": {key: run["plan"][key] for key in ("rates", "links")}}
         self._epochs.append(epoch | {"batteries": self._batteries.round(9).tolist()})
-        return {"status": "converged", "message": None} if self.options.replan == "never" else None
+        return {"status": "converged", "message": None} if self.options.replan in ONE_PLAN else None
 
     def _decide(self) -> Row:
-        """The first two policies tell a sensor only whether it still lives."""
+        """Unless the policy or the cost looks at batteries, a sensor is told only if it lives."""
         options, net, living = self.options, self._drift.network, self._batteries > 0
         aware = options.replan in ("battery", "balanced") or options.cost == "energy"
         told = self._batteries if aware else self._scenario.network.batteries * living
@@ -168,9 +211,11 @@ class _Life:
         changes: Row = {"no_reference": True, "trace_every": 0}
         if self._epochs:
             changes |= {"fail": [], "seed": options.seed + (len(self._epochs) << 32)}
+        evenly = collecting_with(partial(finish, partial(even_plan, options=options)))
         return run_sensors(
             scenario,
             options.model_copy(update=changes),
+            evenly if options.replan == "even" else None,
             go_on=lambda *_: self._go_on(self._so_far()),
         ).to_dict()
 
@@ -181,9 +226,9 @@ class _Life:
             "alive": int((self._batteries > 0).sum()),
         }
 
-    def _spend(self, joules: Any) -> None:
+    def _spend(self, shares: Vector) -> None:
         living = self._batteries > 0
-        self._batteries -= joules / self.options.battery_joules
+        self._batteries -= shares
         self._batteries[self._batteries < EMPTY] = 0.0
         if self._first_death is None and (living & (self._batteries == 0)).any():
             self._first_death = self._day
@@ -196,14 +241,17 @@ class _Life:
         marks = self._batteries - QUARTER if watchful else np.full(len(needed), -1.0)
         qualities, lengths, cause = [], [], None if self._batteries[needed].all() else "death"
         while cause is None:
-            drain = joules_a_day(drift.network, plan, options) * (self._batteries > 0)
+            delivered, tries = flows(drift.network, plan)
+            drawn = charges(drift.network, options, plan.rates, tries, plan.link_probabilities > 0)
+            current = drawn / options.period + options.sleep_ua
+            drain = batteries_a_day(current, options) * (self._batteries > 0)
             with np.errstate(divide="ignore", invalid="ignore"):
-                left = (self._batteries - marks.clip(0)) * options.battery_joules / drain
-            clock = math.inf if options.replan == "never" else self._due
+                left = (self._batteries - marks.clip(0)) / drain
+            clock = math.inf if options.replan in ONE_PLAN else self._due
             days = max(
                 min(left[drain > 0].min(), clock - self._day, drift.next_day - self._day), 0.0
             )
-            qualities.append(self._problem.quality(delivered_rates(drift.network, plan)))
+            qualities.append(self._problem.quality(delivered))
             lengths.append(days)
             self._day += days
             self._spend(drain * days)
@@ -224,16 +272,24 @@ class _Life:
             "met_days": float(np.dot(lengths, met)),
         }
 
+    def _bound_under_drift(self) -> float | None:
+        """Each link is at the best that it has been. On a bad day a sensor may deliver less than
+        it measures, and so forward more than Algorithm 1 allows: Algorithm 2 covers that."""
+        problem = self._survivors
+        best = replace(problem.network, reliabilities=self._drift.best)
+        return self._bound_on(
+            replace(problem, network=best, kind="ssrls", gamma=MET * problem.gamma)
+        )
+
     def totals(self) -> Row:
-        days = math.fsum(epoch["days"] for epoch in self._epochs)
+        elapsed, days = (math.fsum(e[key] for e in self._epochs) for key in ("days", "met_days"))
         return {
-            "days": days,
-            "bound_days": self._bound,
+            "days": min(days, elapsed),
+            "elapsed_days": elapsed,
+            "bound_days": self._bound_under_drift() if self.options.drift else self._bound,
             "first_death_days": self._first_death,
             "deciding_joules": math.fsum(epoch["deciding_joules"] for epoch in self._epochs),
-            "met_share": min(sum(e["met_days"] for e in self._epochs) / days, 1.0)
-            if days
-            else None,
+            "met_share": min(days / elapsed, 1.0) if elapsed else None,
             "first_batteries": self._problem.network.batteries.tolist(),
             "epochs": self._epochs,
         }

@@ -19,6 +19,9 @@ UNANSWERED_RETRIES = 3  # IEEE 802.15.4's default: for arq with no limit, when n
 # Small notes are entered together. Ranks that share a core start each round on cold caches.
 FEW_EDGES = 200
 NEAR, FAR, ACCESS_POINT = 0, 1, 2  # who pays: an edge's owner, its peer, or a tunnel's middle
+# Each hop and kind of message has its own stream of random draws, by (hop, is it a broadcast).
+STREAMS = {(0, False): 1, (0, True): 0, (1, False): 3, (1, True): 7}
+STREAMS_A_FRAME = 8
 
 
 class Messages(NamedTuple):
@@ -69,6 +72,8 @@ class Ledger:
         self._owners, self._paths = owners, paths
         self._channel, self._hardware = channel, hardware
         self._losses, edges = channel.losses(paths)[:, 0], len(owners)
+        first_hops = Paths(paths.names, np.zeros_like(paths.tunnels), paths.reliabilities[:, :1])
+        self._lost_by_hop = channel.losses(first_hops)[:, 0], self._losses
         self._unicasts = np.zeros((rounds, edges), dtype=np.intp)  # payload bytes
         self._broadcasts = np.zeros((rounds, senders), dtype=np.intp)
         self._addressed, self._listening = np.zeros((2, rounds, edges), dtype=bool)
@@ -172,12 +177,15 @@ class Ledger:
         if messages.hop == 0:
             heard |= self._paths.tunnels[edges]
         acknowledged = channel.kind == "arq" or (channel.kind == "ideal" and messages.unicast)
-        tries, acks = np.ones(len(edges)), heard * float(acknowledged)
+        tries, arrived = np.ones(len(edges)), heard.astype(float)
+        rounds, broadcast = self._first_round + messages.slots, messages.speakers is not None
+        if channel.kind == "lossy":
+            draws = channel.uniform(self._paths.names[edges], rounds, broadcast)
+            arrived *= draws >= self._lost_by_hop[messages.hop][edges]
         if channel.kind == "arq":
             if messages.unicast:
                 tries += UNANSWERED_RETRIES if channel.max_retries is None else channel.max_retries
-            rounds, broadcast = self._first_round + messages.slots, messages.speakers is not None
-            tries[heard], acks[heard] = self._repeats(
+            tries[heard], arrived[heard] = self._repeats(
                 edges[heard], rounds[heard], frame, messages.hop, broadcast
             )
         if channel.kind == "arq" and not messages.unicast:  # until the slowest listener has it
@@ -186,15 +194,15 @@ class Ledger:
         sent = np.zeros(len(edges))
         sent[firsts] = tries[firsts]
         carried = np.minimum(messages.payloads, self._hardware.frame_payload)
-        return Frames(carried, sent, tries * heard, acks, acknowledged)
+        listened = tries * heard
+        awaited = tries if messages.unicast else listened
+        return Frames(carried, sent, awaited, listened, arrived, acknowledged)
 
     def _repeats(
         self, edges: Indices, rounds: Indices, frame: int, hop: int, broadcast: bool
     ) -> tuple[Vector, Vector]:
         """How often each listener is sent this frame, and how often it acknowledges it."""
-        # A number of its own for each frame, hop and kind, so that their draws are independent.
-        kind = (1, 0) if hop == 0 else (3, 7)
-        purpose = 8 * (frame + 1) + kind[broadcast]
+        purpose = STREAMS_A_FRAME * (frame + 1) + STREAMS[hop, broadcast]
         names, reliabilities = self._paths.names[edges], self._paths.reliabilities[edges, hop]
         return self._channel.repeats(names, rounds, purpose, reliabilities)
 
@@ -202,7 +210,7 @@ class Ledger:
         speaker, listener = self._hardware.price(frames)
         self._pay(messages.edges, speaker, listener, messages.hop)
         self._add("joules", messages.slots, speaker + listener)
-        for name, cells in zip(CELLS, frames.cells(), strict=False):
+        for name, cells in zip(CELLS, frames.cells(), strict=True):
             self._add(name, messages.slots, cells)
 
     def _add(self, entry: str, slots: Indices, values: Vector) -> None:

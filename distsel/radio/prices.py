@@ -17,15 +17,17 @@ class Frames(NamedTuple):
 
     carried: Indices  # payload bytes
     sent: Vector  # how often; a broadcast's count stands at one of its listeners
-    received: Vector  # how often the listener's radio took it in, whole or not
-    acks: Vector  # how often the listener acknowledged it
-    acknowledged: bool  # whether the sender waits for that
+    tries: Vector  # how many of those were meant for this listener
+    listened: Vector  # how many the listener's radio was on for
+    arrived: Vector  # how many reached it whole
+    acknowledged: bool  # whether each arrival is acknowledged, and the sender waits for that
 
-    def cells(self) -> tuple[Vector, Vector, Vector, Vector]:
-        """As in CELLS."""
-        unused = np.zeros_like(self.sent)
-        sends = (self.sent, unused) if self.acknowledged else (unused, self.sent)
-        return *sends, self.acks, self.received - self.acks
+    def cells(self) -> tuple[Vector, ...]:
+        """As in CELLS. To the listener, a cell whose frame is lost is an idle one."""
+        unused, lost = np.zeros_like(self.sent), self.listened - self.arrived
+        if self.acknowledged:
+            return self.sent, unused, self.arrived, unused, lost
+        return unused, self.sent, unused, self.arrived, lost
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,12 @@ class Hardware:
     def price(self, frames: Frames) -> tuple[Vector, Vector]:
         """What the speaker pays, and what the listener does."""
         if self.cell_joules:
-            paid = [j * cells for j, cells in zip(self.cell_joules, frames.cells(), strict=False)]
-            return paid[0] + paid[1], paid[2] + paid[3]
-        on_air, ack_bytes = frames.carried + self.frame_overhead, frames.acks * self.ack_bytes
+            paid = [j * cells for j, cells in zip(self.cell_joules, frames.cells(), strict=True)]
+            return paid[0] + paid[1], paid[2] + paid[3] + paid[4]
+        on_air, ack = frames.carried + self.frame_overhead, self.ack_bytes * frames.acknowledged
+        # After each try the speaker listens for the acknowledgement, whether or not one comes.
         return (
-            ack_bytes * self.receive_joules + frames.sent * on_air * self.send_joules,
-            frames.received * on_air * self.receive_joules + ack_bytes * self.send_joules,
+            frames.tries * ack * self.receive_joules + frames.sent * on_air * self.send_joules,
+            frames.listened * on_air * self.receive_joules
+            + frames.arrived * ack * self.send_joules,
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from distsel.report.summary import Document, times
+from distsel.report.summary import LEAN, Document, times
 from distsel.report.terminal import table
 from distsel.text import printable
 
@@ -39,25 +39,32 @@ def comparison_table(document: Document) -> str:
             cells += [
                 [f"- {r['name']}", *(_cell(r[c]) for c in columns), remark(r)] for r in chosen
             ]
-    lines = [table(cells, first="left"), "", *_answer(rows, size)] if rows else []
+    lines = [table(cells, first="left"), "", *_answer(document, size)] if rows else []
     return "\n".join([*lines, *([printable(document["message"])] if "message" in document else [])])
 
 
-def _answer(rows: list[Document], size: str) -> list[str]:
-    lines = ["A central solver is charged for collecting the data and sending its plan back."]
-    done = [row for row in rows if row["verified"] and row["joules"]]
+def _answer(document: Document, size: str) -> list[str]:
+    """An older comparison has no lean row, and its yardstick is to collect every link."""
+    lines = ["A central solver is charged for collecting every link and sending its plan back."]
+    done = [row for row in document["rows"] if row["verified"] and row["joules"]]
     central = [row for row in done if row["kind"] == "central"]
-    others = [row for row in done if row["kind"] != "central" and row["name"] != "collect"]
-    if central and others:
-        best = min(central, key=lambda row: (row[size], row["joules"]))
-        cheapest = min(others, key=lambda row: row["joules"])
-        ratio = times(cheapest["joules"] / best["joules"])
-        lines += [
-            printable(
-                f"The cheapest other way is {cheapest['name']}, at {ratio} times that energy."
-            ),
-            f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}.",
-        ]
+    others = [r for r in done if r["kind"] != "central" and r["name"].split()[0] != "collect"]
+    if not (central and others):
+        return lines
+    best = min(central, key=lambda row: (row[size], row["joules"]))
+    cheapest = min(others, key=lambda row: row["joules"])
+    lean = next((row for row in done if row["name"] == LEAN), None)
+    ratio = times(cheapest["joules"] / (lean or best)["joules"])
+    energy = f"the energy of {LEAN}" if lean else "that energy"
+    lines += [
+        printable(f"The cheapest other way is {cheapest['name']}, at {ratio} times {energy}."),
+        f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}.",
+    ]
+    refined = any(row["name"] == "refined" for row in central)
+    if lean and refined and document["settings"]["solver"] != "refined":
+        lines.append(
+            "The auction ends with the refined solver. --solver refined gives collect it too."
+        )
     return lines
 
 

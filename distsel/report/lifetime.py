@@ -15,14 +15,21 @@ def days(value: float | None) -> str:
 
 def lifetime_summary(document: Document) -> str:
     settings, epochs, bound = document["settings"], document["epochs"], document["bound_days"]
+    how = f"{settings['replan']}, by {settings['method']}"
+    if document.get("first_plan_given"):
+        how = "your plan" + f", then {how}" * (settings["replan"] != "never")
+    # An older life counts the days that missed gamma too, and its bound ignores the drift.
+    drifted = ", for the best links seen" if "elapsed_days" in document else ", for the first links"
+    missed = document.get("elapsed_days", document["days"]) - document["days"]
     rows = [
-        [f"{settings['replan']}, by {settings['method']}", ""],
+        [how, ""],
         ["days lived", days(document["days"])],
-        ["bound on any policy" + ", for the first links" * bool(settings["drift"]), days(bound)],
+        *([["  not counted, since they missed gamma", days(missed)]] if missed else []),
+        ["bound on any policy" + drifted * bool(settings["drift"]), days(bound)],
         ["  share of it lived", f"{document['days'] / bound:.2f}" if bound else "-"],
         ["days to the first death", days(document["first_death_days"])],
         [
-            "share of the life that met gamma",
+            "share of the time that met gamma",
             "-" if (met := document["met_share"]) is None else f"{met:.1%}",
         ],
         ["plans", f"{len(epochs):,}"],

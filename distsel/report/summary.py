@@ -18,6 +18,8 @@ COUNTED = {
     "sensors": "active sensors",
 }
 LISTED = 12  # the most nodes that are printed
+LEAN_LINKS = 5  # what each sensor uploads in the yardstick; more hardly make a plan sparser
+LEAN = f"collect --best-links {LEAN_LINKS}"
 
 
 def summary(document: Document) -> str:
@@ -100,18 +102,24 @@ def _costs(document: Document) -> list[list[str]]:
         share = 100 * cost["busiest_joules"] / document["settings"]["battery_joules"]
         theirs += [f"{cost['joules']:.4g}", f"{cost['busiest_joules']:.3g}", f"{share:.2g}%"]
         rows = [[*row, cell] for row, cell in zip(rows, theirs, strict=True)]
-        rows.insert(0, ["cost of deciding", document["settings"]["method"], "collect"])
+        rival = f"best {LEAN_LINKS} links" if _has_lean(document) else "collect"
+        rows.insert(0, ["cost of deciding", document["settings"]["method"], rival])
     return [[""], *rows]
 
 
+def _has_lean(document: Document) -> bool:
+    """An older result has only the cost of collecting every link."""
+    return "lean_collect" in document.get("reference", {})
+
+
 def _collecting(document: Document) -> Document:
-    """The cost of `collect`, if it is there to compare with."""
-    cost = document.get("reference", {}).get("collect", {})
-    return (
-        cost
-        if cost.get("finished", True) and document["settings"].get("method") != "collect"
-        else {}
+    """The cost of the yardstick, unless this run is the yardstick itself."""
+    settings, lean = document["settings"], _has_lean(document)
+    cost = document.get("reference", {}).get("lean_collect" if lean else "collect", {})
+    itself = settings.get("method") == "collect" and (
+        not lean or settings["best_links"] == LEAN_LINKS
     )
+    return cost if cost.get("finished", True) and not itself else {}
 
 
 def _verdict(document: Document) -> list[str]:
@@ -121,7 +129,12 @@ def _verdict(document: Document) -> list[str]:
     if not (theirs := _collecting(document).get("joules")) or not document["traffic"]["joules"]:
         return []
     shown = times(document["traffic"]["joules"] / theirs)
-    return [f"Deciding took {shown} times the energy of collecting the data and solving centrally."]
+    lines = [
+        f"Deciding took {shown} times the energy of collecting the data and solving centrally."
+    ]
+    if _has_lean(document):
+        lines.append(f"There, each sensor uploads its best {LEAN_LINKS} links: --method {LEAN}.")
+    return lines
 
 
 def _faint_links(document: Document) -> list[str]:

@@ -1,7 +1,6 @@
-"""What `collect` would have cost, for the comparison in every run's summary.
+"""What collecting the data would have cost, for the comparison in every run's summary.
 
-The protocol runs in this process, on the same channel. Only the computer's solve is skipped, since
-the reference has just done it, and it costs no radio.
+The protocol runs in this process, on the same channel as the run.
 """
 
 from __future__ import annotations
@@ -15,20 +14,35 @@ from central.solver import Answer
 from distsel.engines.host import Job
 from distsel.engines.layout import Layout
 from distsel.engines.local import LocalEngine
+from distsel.methods.auction.computer.finishing import Finish
 from distsel.methods.auction.computer.holdings import View
 from distsel.methods.auction.program import Nodes
 from distsel.node.addresses import join
 from distsel.node.contract import Block, Settings
 from distsel.options import RunOptions
 from distsel.radio.ledger import TOTALS
+from distsel.report.summary import LEAN_LINKS
 from distsel.runs.observer import Row, Trace, watch
 
 
+def collecting_with(solve: Finish) -> LocalEngine:
+    """An engine that runs `collect`, with `solve` in place of the computer's own solver."""
+
+    def build(block: Block, settings: Settings) -> Nodes:
+        nodes = Nodes(block, settings, bidding=False)
+        if nodes.computer:  # after a death, some sensors may start again without it
+            nodes.computer.solve = solve
+        return nodes
+
+    return LocalEngine(build)
+
+
 def collecting_cost(problem: Problem, plan: Plan, job: Job) -> Row:
-    """The problem is that before any death, and the plan that of the survivors."""
-    net, usual = problem.network, RunOptions.model_fields["max_rounds"].default
-    job = replace(job, method="collect", max_rounds=max(job.max_rounds, usual), trace_every=0)
-    names = join(net.senders, net.receivers)
+    """Of every link. The problem is that before any death, and the plan that of the survivors.
+
+    The computer's solve is skipped: the reference has just done it, and it costs no radio.
+    """
+    names = join(problem.network.senders, problem.network.receivers)
     order = np.argsort(names)
 
     def solved(view: View, rounded: bool) -> tuple[Answer, float]:
@@ -38,16 +52,26 @@ def collecting_cost(problem: Problem, plan: Plan, job: Job) -> Row:
         known = Plan(plan.rates[addresses[: held.size]], plan.link_probabilities[links])
         return Answer(known, known), 0.0
 
-    def build(block: Block, settings: Settings) -> Nodes:
-        nodes = Nodes(block, settings, bidding=False)
-        if nodes.computer:  # after a death, some sensors may start again without it
-            nodes.computer.solve = solved
-        return nodes
+    return _cost(problem, job, replace(job.settings, best_links=None), collecting_with(solved))
 
+
+def lean_collecting_cost(problem: Problem, job: Job) -> Row:
+    """Of each sensor's best links. Here the computer must solve, to see if they are enough.
+
+    A proof would take minutes and change few bytes, so `refined` stands in for `exact`.
+    """
+    solver = job.settings.solver.replace("exact", "refined")
+    settings = replace(job.settings, best_links=LEAN_LINKS, solver=solver)
+    return _cost(problem, job, settings, LocalEngine())
+
+
+def _cost(problem: Problem, job: Job, settings: Settings, engine: LocalEngine) -> Row:
+    rounds = max(job.max_rounds, RunOptions.model_fields["max_rounds"].default)
+    job = replace(job, method="collect", settings=settings, max_rounds=rounds, trace_every=0)
     layout, trace = Layout(problem, 1, job), Trace(problem, None)
     watcher = watch(trace, job, layout, lambda round_, row: True)
-    (outcome,), _ = LocalEngine(build).run(job, layout.shares, watcher)
-    trace.close(plan)
+    (outcome,), _ = engine.run(job, layout.shares, watcher)
+    trace.close(layout.plan([outcome.plan]))
     return {"rounds": trace.rounds, **{name: trace.rows[-1][name] for name in TOTALS}} | {
         "busiest_joules": layout.bill([outcome.joules]).by_sensor[:-1].max(),
         "finished": bool(outcome.status.all()),

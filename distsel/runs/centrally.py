@@ -62,7 +62,11 @@ def solve_central(
     elif loose := loose_gamma(problem, answer.relaxed, options):
         found["message"] = loose
     elif not found.get("optimality", {}).get("proven", True):
-        found["message"] = "The plan is not proven to be the sparsest. Try a longer --time-limit."
+        found["message"] = "The plan is not proven to be the sparsest" + (
+            ". Try a longer --time-limit."
+            if answer.seconds >= options.time_limit
+            else ": the solver could not settle every sparser choice. The lower bound holds."
+        )
     return Result.new(
         scenario, options, "interrupted" if answer.interrupted else "converged", found
     )

@@ -12,6 +12,7 @@ from distsel.methods.registry import BUILT_IN
 from distsel.node.contract import SAVINGS
 from distsel.options import NonNegative, RunOptions
 from distsel.report.comparison import comparison_table
+from distsel.report.summary import LEAN_LINKS
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
 from distsel.runs.job import make_job
@@ -120,13 +121,15 @@ def _rows(
         yield {"name": name, "kind": "central"} | _central(
             problem, options.model_copy(update={"solver": solver}), job, go_on
         )
-    methods: dict[str, Row] = {
-        name: {"method": name} for name in ("collect", "auction", "proximal")
-    }
+    methods: dict[str, Row] = {"collect": {"method": "collect"}}
+    for count in sorted({LEAN_LINKS, options.best_links or LEAN_LINKS}):
+        methods[f"collect --best-links {count}"] = {"method": "collect", "best_links": count}
+    methods |= {name: {"method": name} for name in ("auction", "proximal")}
     methods |= {"proximal --frugal": {"method": "proximal", "frugal": True}}
     methods |= {name: {"method": name} for name in (*BUILT_IN, options.method)}
     for name, choice in methods.items():
-        chosen = options.model_copy(update=choice | {"no_reference": True, "trace_every": 0})
+        usual = {"best_links": None, "no_reference": True, "trace_every": 0}
+        chosen = options.model_copy(update=usual | choice)
         try:
             make_job(scenario, chosen)
         except InputError:  # the method does not solve this problem
@@ -144,6 +147,8 @@ def _central(
         answer = centrally.reference(problem, options, go_on)
     except central.NoPlan as error:
         return {"status": "no_plan", "verified": False, "message": str(error)}
+    except central.SolverFailure as error:
+        return {"status": "failed", "verified": False, "message": str(error)}
     found = describe(problem, answer.plan, centrally.counting_floor(options))
     cost = collecting_cost(whole, answer.plan, job)
     return _plan(found) | {

@@ -62,7 +62,10 @@ def _of_the_charges(options: CentralOptions) -> Iterator[Rule]:
         "without --mac tsch or --cost energy",
     )
     if isinstance(options, LifetimeOptions):
-        yield options.replan == "never", ("every",), "with --replan never"
+        yield options.replan in ("never", "even"), ("every",), f"with --replan {options.replan}"
+        unused = ["solver", "time_limit", "steps", "epsilon", "cost", "relaxed"]
+        unused += ["method"] * (options.method != "collect")
+        yield options.replan == "even", unused, "with --replan even, which has its own solver"
         yield True, ("no_reference", "trace_every"), "in a life, which keeps neither"
 
 
@@ -75,8 +78,10 @@ def _of_the_radio(options: RunOptions) -> Iterator[Rule]:
 def _of_the_method(options: CentralOptions) -> Iterator[Rule]:
     yield options.solver != "exact", ("time_limit",), "without --solver exact"
     if isinstance(options, RunOptions):
-        reads = registry.find(options.method).reads
-        with_method = f"with --method {options.method}"
-        yield True, {"tol", "challenges", "step_size", "consensus_steps"} - {*reads}, with_method
+        even = isinstance(options, LifetimeOptions) and options.replan == "even"
+        method = "collect" if even else options.method
+        reads, with_method = registry.find(method).reads, f"with --method {method}"
+        of_some = {"tol", "challenges", "step_size", "consensus_steps", "best_links"}
+        yield True, of_some - {*reads}, with_method
         unread = {"solver", "time_limit", "steps"} - {*reads}
         yield options.no_reference, unread, f"{with_method} and --no-reference"

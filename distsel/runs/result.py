@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +14,12 @@ from pydantic import Field
 
 from central import Network, Plan, Problem, audit
 from distsel.errors import InputError
+from distsel.files import read_json
 from distsel.options import CentralOptions, NonNegative
 from distsel.report.routes import plan_table
 from distsel.report.summary import summary
 from distsel.runs.saved import Columns, Saved, Stored
-from distsel.scenarios.scenario import Scenario
+from distsel.scenarios.scenario import RESULT_FORMAT, Scenario
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -110,6 +113,15 @@ class Result(Saved):
         plan: dict[str, Any] = {"rates": {}, "links": [], "relays": []}
         empty = {"status": status, "verified": False, "plan": plan, "objective": None}
         return cls.holding(empty | dict(found), scenario, options)
+
+    @classmethod
+    def at(cls, source: object) -> Result | None:
+        """The result that stands in for a scenario, if `source` is one or the path of one."""
+        if isinstance(source, str | PathLike):
+            path = Path(source)
+            stored = path.is_dir() or read_json(path).get("format") == RESULT_FORMAT
+            return cls.load(path) if stored else None
+        return source if isinstance(source, Result) else None
 
     @property
     def status(self) -> str:

@@ -16,7 +16,7 @@ from distsel.errors import InputError
 from distsel.node.contract import Proof, Status, Vector
 from distsel.options import RunOptions
 from distsel.runs import centrally
-from distsel.runs.baseline import collecting_cost
+from distsel.runs.baseline import collecting_cost, lean_collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, loose_gamma, refusal
 from distsel.runs.job import make_job
 from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
@@ -59,7 +59,7 @@ def run_sensors(
         reference = (
             None if options.no_reference else centrally.reference(problem, options, searching)
         )
-    except central.NoPlan as error:
+    except (central.NoPlan, central.SolverFailure) as error:
         reference, remark = None, f"There is no central plan to compare with. {error}"
     except central.Infeasible as error:
         return Result.new(
@@ -75,6 +75,8 @@ def run_sensors(
     floor = counting_floor(options, finished=run.status == "converged")
     found = describe(problem, run.plan, floor) if planned else {}
     loose = loose_gamma(problem, optimum or run.relaxed_plan or run.plan, options)
+    if remark and run.message:
+        run = run._replace(message=f"{run.message} {remark}")
     if run.status == "round_limit" and loose:
         run = run._replace(message=f"{run.message} {loose}")
     elif run.status == "converged":
@@ -98,6 +100,7 @@ def run_sensors(
     if reference:
         found["reference"] = _comparison(problem, run.plan, reference, counting_floor(options))
         found["reference"]["collect"] = collecting_cost(whole, reference.plan, job)
+        found["reference"]["lean_collect"] = lean_collecting_cost(whole, job)
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
     found["frames"] = trace.frames.before(trace.rounds)
     return Result.new(scenario, options, run.status, found)

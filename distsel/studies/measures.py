@@ -45,7 +45,7 @@ LIVED = (
 MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
     "reference_l0_objective", "seconds", "lower_bound", "gamma_found", "tsch_joules",
-    *REPLAYED, *LIVED,
+    *REPLAYED, *LIVED, "lean_collect_joules", "joules_over_lean_collect",
 )  # fmt: skip
 STATUSES = ("converged", "round_limit", "infeasible", "failed")
 
@@ -86,6 +86,9 @@ def measure(task: Task) -> dict[str, Any]:
     row["reference_l0_objective"] = (
         document.get("reference", {}).get("audit", {}).get("l0_objective")
     )
+    if (lean := document.get("reference", {}).get("lean_collect")) and lean["finished"]:
+        row["lean_collect_joules"] = lean["joules"]
+        row["joules_over_lean_collect"] = lean["joules"] and traffic["joules"] / lean["joules"]
     if audit:
         probabilities = (link["probability"] for link in document["plan"]["links"])
         used = sorted(probabilities, reverse=True)[: audit["links"]]

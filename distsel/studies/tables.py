@@ -41,8 +41,11 @@ def _summarise(rows: list[Row]) -> Row:
     summary: Row = {"runs": len(rows)}
     summary |= {status: sum(row["status"] == status for row in rows) for status in STATUSES}
     planned = [row for row in rows if row["status"] in ("converged", "round_limit")]
-    for name in MEASURES:
-        values = [row[name] for row in planned if row.get(name) is not None]
+    columns = {n: [row[n] for row in planned if row.get(n) is not None] for n in MEASURES}
+    for name, values in columns.items():
         summary[f"{name}_mean"] = statistics.fmean(values) if values else None
         summary[f"{name}_std"] = statistics.stdev(values) if len(values) > 1 else None
+    for name, values in columns.items():
+        for what, statistic in (("median", statistics.median), ("min", min), ("max", max)):
+            summary[f"{name}_{what}"] = statistic(values) if values else None
     return summary

@@ -142,3 +142,35 @@ def test_an_empty_battery_keeps_the_node_off(kind):
     document = distsel.solve_central(scenario, problem=kind).to_dict()
     assert document["plan"]["roles"]["13"] == "off"
     assert document["audit"]["passed"]
+
+
+@pytest.mark.parametrize(("way_out", "status"), [(0.2, "infeasible"), (0.45, "converged")])
+def test_a_group_whose_way_out_is_too_weak_can_never_be_on(way_out, status):
+    """Two sensors that hear each other well make 0.8 a slot, and each has one uplink."""
+    chances = [[0, 1, way_out], [1, 0, way_out]]
+    scenario = distsel.from_arrays([[1], [1]], reliabilities=chances, max_rate=0.4, gamma=1e9)
+    assert distsel.solve_central(scenario).status == status
+
+
+def test_a_run_goes_on_without_a_reference_that_fails(monkeypatch):
+    monkeypatch.setattr("central.conic.ATTEMPTS", ({"max_iter": 1},))
+    document = distsel.run(case("paper-30"), relaxed=True).to_dict()
+    assert document["verified"]
+    assert "no central plan to compare with" in document["message"]
+
+
+@pytest.mark.parametrize("good_solves", [0, 1])
+def test_a_fast_solver_that_turns_inexact_still_gives_an_audited_plan(good_solves, monkeypatch):
+    solve, calls = WorkingSetSolver.__call__, itertools.count()
+
+    def inexact(solver, weights):
+        plan = solve(solver, weights)
+        return (
+            plan if next(calls) < good_solves else central.Plan(0.9 * plan.rates, 0 * weights.links)
+        )
+
+    monkeypatch.setattr(WorkingSetSolver, "__call__", inexact)
+    document = distsel.solve_central(case("islands-24"), steps=2).to_dict()
+    assert document["audit"]["passed"]
+    best = EXPECTED["islands-24"]["optimum"]["ssls"]
+    assert document["relaxed"]["objective"] == pytest.approx(best, rel=1e-5)

@@ -13,6 +13,8 @@ from helpers import ENV, TESTS, case, case_path, command, edited, problem_of
 
 import central
 import distsel
+from central.baselines import all_on
+from central.model import Model
 from central.plain import Statement
 from central.support import Support, viable
 
@@ -183,3 +185,26 @@ def test_a_user_can_add_a_constraint_and_choose_a_solver():
     held = cp.Problem(cp.Minimize(stated.cost), [*stated.constraints, stated.rates <= 0.5])
     assert held.solve(solver=cp.SCS) > 1.01 * free
     assert stated.plan().rates.max() == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_stall_on_a_support_voids_the_proof(monkeypatch):
+    """The search starts from a plan that is not the best, and no sparser support can be tried."""
+
+    scenario, options = tiny(1, "ssrls", "mse")
+    options["gamma"] = 3 * scenario.gamma
+
+    def exact():
+        found = distsel.solve_central(scenario, solver="exact", time_limit=2, **options).to_dict()
+        return found["weighted_l0_objective"], found["optimality"]
+
+    def stall(model, support):
+        raise central.SolverFailure("on purpose")
+
+    best, proof = exact()
+    assert proof["proven"]
+    monkeypatch.setattr("central.sparsest.refined.refine", lambda model, *_: all_on(model))
+    monkeypatch.setattr(Model, "best_quality", stall)
+    monkeypatch.setattr("central.sparsest.refined.plan_on", lambda *_: None)
+    found, proof = exact()
+    assert proof["lower_bound"] <= best < found
+    assert not proof["proven"]

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 import central
 import distsel
+from distsel.methods.auction.bidding import choose
 from distsel.methods.auction.computer.auctioneer import AccessPoint, Computer
-from distsel.methods.auction.messages import amount, code
+from distsel.methods.auction.messages import Offer, amount, code
 from distsel.methods.auction.port import Letter, Port
 from distsel.methods.auction.sensor import Sensor
 from distsel.node.contract import Block
@@ -217,3 +218,18 @@ def test_locality_news_travels_one_hop_a_round():
         pairs = zip(sent(chain(size), row), sent(after, row), strict=True)
         firsts.append(next(n for n, (one, other) in enumerate(pairs) if one != other))
     assert (np.diff(firsts) >= 1).all()
+
+
+def test_the_bound_counts_the_bids_that_were_dropped_on_the_way(monkeypatch):
+    """Each node passes up a single bid, so the computer sees few of those who would gain."""
+    for module in ("sensor", "computer.auctioneer"):
+        monkeypatch.setattr(f"distsel.methods.auction.{module}.most_bids", lambda settings: 2)
+    for name in ("corridor-40", "paper-30-far-ap", "paper-50-two-aps", "paper-100"):
+        bounds = run(case(name), relaxed=True, problem="ssrls")["trace"]["lower_bound"]
+        assert max(filter(None, bounds)) <= EXPECTED[name]["optimum"]["ssrls"] * (1 + 1e-5)
+
+
+def test_the_bids_that_a_node_drops_are_summed_by_hand():
+    offers = [Offer(k, bid, None, 0, 0, None, None, b"") for k, bid in enumerate([1, 8, 2, 4])]
+    kept, dropped = choose(offers, most=2, first=False)
+    assert ([offer.bid for offer in kept], dropped) == ([8, 4], 3)

@@ -104,3 +104,13 @@ def test_a_result_without_routes_or_with_a_strangers_is_refused():
     result.to_dict()["scenario"] = edited(result.scenario, lambda d: d.update(links=[])).to_dict()
     with pytest.raises(distsel.InputError, match="its scenario lacks"):
         distsel.replay(result)
+
+
+def test_a_packet_keeps_its_age_through_a_relay():
+    """Three sure hops, each tried in every slot, take three slots."""
+    sure = np.eye(3, 4, 1) + np.eye(3, 4, -1)
+    line = distsel.from_arrays([[2], [0], [0]], reliabilities=sure, max_rate=0.5, gamma=9)
+    document = distsel.solve_central(line, problem="ssrls").to_dict()
+    for link in document["plan"]["links"]:
+        link["probability"] = 1.0
+    assert distsel.replay(distsel.Result(document), slots=10_000).to_dict()["mean_delay"] == 3

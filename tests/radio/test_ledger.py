@@ -131,3 +131,29 @@ def test_collect_by_hand():
     assert traffic["messages"] == 8
     assert traffic["payload_bytes"] == beacons + joins + up + down + stops
     assert result.rates == pytest.approx(distsel.solve_central(chain(2, gamma=1e4)).rates, rel=1e-4)
+
+
+def test_on_arq_both_ends_pay_for_every_try_by_hand():
+    """Half the tries arrive. Each is heard out, and after each the sender waits for an answer."""
+    _, traffic = pings(channel="arq")
+    tries, arrivals = traffic["frames"], traffic["cells"]["receive_acked"]
+    assert arrivals == pytest.approx(tries / 2, rel=0.06)
+    assert traffic["joules_by_sensor"] == pytest.approx(
+        {"1": tries * (27 * SEND + 11 * RECEIVE), "2": tries * 27 * RECEIVE + arrivals * 11 * SEND}
+    )
+
+
+@pytest.mark.parametrize(
+    ("channel", "sending", "receiving"), [("arq", 54.5, 32.6), ("lossy", 49.5, 22.6)]
+)
+def test_under_tsch_a_lost_frame_is_an_idle_cell_by_hand(channel, sending, receiving):
+    """Both listen for 1,001 rounds. Sensor 1 hears nothing, and sensor 2 nothing in the last."""
+    arrived, traffic = pings(channel=channel, mac="tsch")
+    tries = traffic["frames"]
+    arrivals = traffic["cells"]["receive_acked"] if channel == "arq" else round(1000 * arrived)
+    assert arrivals == pytest.approx(tries / 2, rel=0.1)
+    charges = {
+        "1": tries * sending + 1001 * 6.4,
+        "2": arrivals * receiving + (tries - arrivals + 1) * 6.4,
+    }
+    assert traffic["joules_by_sensor"] == pytest.approx({k: 3e-6 * q for k, q in charges.items()})

@@ -1,7 +1,8 @@
 """The methods in which the access points share a computer.
 
 In `auction` it sends prices down a tree, and a sensor answers only if it would improve the plan at
-those prices. `collect` is the same protocol with one call, which everyone answers in full.
+those prices. `collect` is the same protocol with one call, which everyone answers: with all its
+links, or with --best-links only the best, in which case the computer may ask for the rest.
 
 `sensor` and `computer` are the two state machines. Both run `branches` towards their children,
 and speak through a `port`. A sensor's sums are in `bidding`, and the computer's in `master`.
@@ -31,6 +32,6 @@ AUCTION = Method(
 COLLECT = Method(
     "collect",
     partial(_build, bidding=False),
-    reads=("solver", "time_limit", "steps"),
+    reads=("solver", "time_limit", "steps", "best_links"),
     computer=True,
 )

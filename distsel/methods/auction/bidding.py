@@ -108,10 +108,14 @@ class Bidder:
         """The bytes of all its links, times about the hops that they would travel."""
         return len(self._own.peers) * link_record(self._settings).itemsize * self.floor
 
-    def everything(self, doubles: bool = False) -> Offer | None:
-        """All that the computer lacks."""
+    def upload(self, most_links: int | None = None, doubles: bool = False) -> Offer | None:
+        """What the computer lacks: all of it, or its profile and its `most_links` best links."""
         own = self._own
         edges = np.flatnonzero((own.lowest[:, OUT] > 0) & ~self._told[:, OUT])
+        if most_links:
+            lengths = self._route_costs(1.0, self.floors)
+            lengths[self.parent] = 0  # so that every sensor keeps a route
+            edges = edges[np.argsort(lengths[edges], kind="stable")[:most_links]]
         profile = own.profile if doubles or not self.member else None
         if profile is None and not len(edges):
             return None
@@ -135,14 +139,13 @@ class Bidder:
         own, link_cost = self._own, self._settings.alpha_links or 1.0
         prices = link_cost * self.floors if prices is None else prices
         usable = own.lowest[:, OUT] > 0
-        routes = (link_cost + prices * own.highest[:, OUT]) / own.lowest[:, OUT].clip(1e-30)
+        routes = self._route_costs(link_cost, prices)
         others = [e for e in np.argsort(routes, kind="stable").tolist() if e != self.parent]
         uplinks = [e for e in others if usable[e] and self._uplinks[e]]
         spares = [e for e in others if usable[e] and not self._uplinks[e]][:SPARE_LINKS]
         outgoing = np.array([self.parent, *uplinks, *spares])
         links = self._links(outgoing, outgoing[:0] if incoming is None else incoming)
-        breaking_even = (1 + self.floors * own.highest[:, OUT]) / own.lowest[:, OUT].clip(1e-30)
-        ceiling = breaking_even[~self._offered[:, OUT]].min(initial=np.inf)
+        ceiling = self._route_costs(1.0, self.floors)[~self._offered[:, OUT]].min(initial=np.inf)
         return self._read(write_offer(own.address, own.profile, *links, bid, self.floor, ceiling))
 
     def answer(self, call: Call) -> tuple[Offer | None, float]:
@@ -199,6 +202,11 @@ class Bidder:
             measuring = self._waking_cost + np.minimum(measuring, 0.0)
         rhos = measuring - np.maximum(constants + slopes * prices[:, None], 0.0).sum(axis=1)
         return float(rhos.max()), float(prices[rhos.argmax()])
+
+    def _route_costs(self, link_cost: float, prices: Vector) -> Vector:
+        """What a unit of flow costs to deliver by way of each neighbour, at their `prices`."""
+        own = self._own
+        return (link_cost + prices * own.highest[:, OUT]) / own.lowest[:, OUT].clip(1e-30)
 
     def _gains_at_floor(self) -> Vector:
         own = self._own

@@ -159,6 +159,8 @@ class Nodes:
     def proof(self) -> Proof | None:
         if not self.minutes or (last := self.minutes[-1]).error:
             return None
+        if last.upper_bound and not last.lower_bound:  # it saw only some of the links
+            return None
         return Proof(last.lower_bound, gap(last.upper_bound, last.lower_bound))
 
 

@@ -185,7 +185,9 @@ class Sensor:
         """What it passes up, and the sum of the bids in its branch that it does not."""
         bidder, call, offers = self._bidder, self._call, self._branches.take_offers()
         if not self._bidding or call.ask in (Ask.THE_REST, Ask.DOUBLES):
-            if own := bidder.everything(doubles=call.ask == Ask.DOUBLES):
+            most_links = self._settings.best_links if call.ask == Ask.SURVEY else None
+            repeated = call.ask == Ask.SURVEY and bidder.member  # the tree is surveyed again
+            if own := None if repeated else bidder.upload(most_links, call.ask == Ask.DOUBLES):
                 bidder.accept()
             return [own, *offers] if own else offers, 0.0
         first = call.ask == Ask.SURVEY

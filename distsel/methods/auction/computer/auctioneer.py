@@ -6,24 +6,23 @@
              |                               v                     |
              +-------(collect)---------> COLLECTING ---------------+
 
-The tree is whole when the keys of its nodes' edges cancel: then no edge leads out of it.
+The tree is whole when the keys of its nodes' edges cancel: then no edge leads out of it. `collect`
+ends straight after the survey, unless it has only the best links and those give no plan.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
 
 import numpy as np
 
 from central import Infeasible, NoPlan, Plan, SolverFailure
-from central.solver import Answer
 from distsel.methods.auction.bidding import choose, most_bids
 from distsel.methods.auction.branches import PERIOD, STRONG, Branches, next_round
 from distsel.methods.auction.computer.announcing import announcement
-from distsel.methods.auction.computer.finishing import finish, needs_doubles
+from distsel.methods.auction.computer.finishing import Finish, finish, named_solver, needs_doubles
 from distsel.methods.auction.computer.holdings import Holdings, View
 from distsel.methods.auction.computer.master import Prices, lower_bound, solve_master
 from distsel.methods.auction.messages import Ask, Beacon, Call, Census, Offer, Role
@@ -33,6 +32,7 @@ from distsel.node.contract import Minute, Settings, Stage, Status, Vector
 TAKEN = 6  # bids at a call, as a multiple of what one node passes up
 URGENCY, MORE_URGENCY = 3.0, 4.0  # while the members have no plan: at first, and at each call
 FINEST = 1e-6  # the tolerance that single precision and the solvers can prove
+ROUNDING = 2e-7  # of a bound: about what the data's trip in single precision can add to it
 BUDGET = 0.85  # for the calls, as a share of the likely cost of collecting
 
 
@@ -59,7 +59,7 @@ class Computer:
         self.stage = Stage.SETUP if bidding else Stage.COLLECTING
         self.minutes: list[Minute] = []
         solver = "refined" if bidding and not settings.drain else settings.solver
-        self.solve: Callable[[View, bool], tuple[Answer, float]] = partial(finish, settings, solver)
+        self.solve: Finish = partial(finish, named_solver(settings, solver))
         self._prices: Prices | None = None  # of the last call
         self._upper, self._lower = math.inf, 0.0
         self._urgency = URGENCY
@@ -134,7 +134,7 @@ class Computer:
                     p.branches.rest for p in self._points
                 )
                 bound = lower_bound(holdings.view().problem, self._prices) - bids
-                self._lower = max(self._lower, bound)
+                self._lower = max(self._lower, bound / (1 + ROUNDING))
             holdings.add(taken[len(links) :])
             call = self._next_call(round_, stuck=not offers)
         except SolverFailure:
@@ -184,10 +184,18 @@ class Computer:
             self._state, self._rounded = State.COLLECTING, False
             self._call(round_, Call(Ask.DOUBLES), [])
             return
-        (relaxed, plan, _), bound = self.solve(view, self._rounded)
+        lacks_links = self._state == State.SURVEYING and self._settings.best_links
+        try:
+            (relaxed, plan, _), bound = self.solve(view, self._rounded)
+        except (Infeasible, NoPlan, SolverFailure):
+            if not lacks_links:
+                raise
+            self._state = State.COLLECTING
+            self._call(round_, Call(Ask.THE_REST), [])
+            return
         self._upper = view.problem.cost(relaxed)
-        if self._state != State.BIDDING:  # it holds the whole network
-            self._lower = bound
+        if self._state != State.BIDDING and not lacks_links:  # it holds the whole network
+            self._lower = bound / (1 + FINEST)
         self._minute(round_, view, relaxed)
         if self._bidding:
             self.stage = Stage.DELIVERING
@@ -197,9 +205,7 @@ class Computer:
         roles = view.roles(plan) if plan else []
         links = {(r.address, peer): share for r in roles for peer, share in r.links.tolist()}
         rates = {role.address: role.rate for role in roles}
-        self.minutes.append(
-            Minute(round_, rates, links, self._upper, min(self._lower, self._upper))
-        )
+        self.minutes.append(Minute(round_, rates, links, self._upper, self._lower))
 
     def _call(self, round_: int, call: Call, taken: list[Offer]) -> None:
         for point in self._points:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,9 @@ SLACK = 5e-7  # of the audit's tolerance, what that error may use up
 ILL_CONDITIONED = 1e3  # regressors as near to collinear as this are asked for in doubles
 
 
+Finish = Callable[[View, bool], tuple[Answer, float]]  # as `finish`, with its solver chosen
+
+
 def needs_doubles(problem: Problem) -> bool:
     regressors = problem.network.scaled_regressors
     scale = np.abs(regressors).max(axis=0)
@@ -28,20 +32,24 @@ def needs_doubles(problem: Problem) -> bool:
     return bool(sizes[0] > ILL_CONDITIONED * sizes[-1])
 
 
-def finish(settings: Settings, solver: Any, view: View, rounded: bool) -> tuple[Answer, float]:
+def named_solver(settings: Settings, solver: Any) -> Callable[[Problem], Answer]:
+    steps = (
+        None if settings.relaxed else Reweighting(settings.steps, settings.epsilon, settings.delta)
+    )
+    return lambda problem: solve(problem, steps, solver, settings.time_limit)
+
+
+def finish(solver: Callable[[Problem], Answer], view: View, rounded: bool) -> tuple[Answer, float]:
     """The plan, and a lower bound on the relaxed optimum of what is held.
 
     If the regressors were `rounded`, both hold whatever they were before.
     """
     problem = view.problem
-    steps = (
-        None if settings.relaxed else Reweighting(settings.steps, settings.epsilon, settings.delta)
-    )
-    answer = solve(problem, steps, solver, settings.time_limit)
+    answer = solver(problem)
     bound = problem.cost(answer.relaxed)
     if rounded and problem.kind != "links" and (doubt := _doubt(problem, answer.plan)) > SLACK:
         problem = replace(problem, gamma=problem.gamma / (1 + 2 * doubt))
-        answer = solve(problem, steps, solver, settings.time_limit)
+        answer = solver(problem)
         bound -= abs(problem.cost(answer.relaxed) - bound)  # the cost is convex in the demand
     return answer, bound
 
