@@ -28,16 +28,20 @@ import central
 from central import Plan, Problem, SolverFailure
 from central.feasibility import check_demand, check_structure
 from central.rounding import ROOMY
-from central.solver import Answer
+from central.solver import RESIDUE, Answer
 from central.support import Support, above, viable
 from central.working_set import NEGLIGIBLE
 from distsel.node.contract import Vector
 from distsel.operation.batteries import batteries_a_day, charges
 from distsel.options import LifetimeOptions
 
-# Listening costs the same however little a link is used. These steps weigh each link by about
-# 1 / T, as the paper's reweighting does, until the listening term counts the links.
-STEPS, EPSILON = 5, 0.003
+# Listening costs the same however little a link is used. So each step weighs a link by
+# 1 / (T + epsilon), as the paper's reweighting does, until the listening term counts the links.
+EPSILONS = (0.03, 0.01, 0.003, 0.001, 3e-4, 1e-4)
+FLOORS = (0.003, 1e-4, NEGLIGIBLE)  # then links below each of these are left out, in turn
+# The mean drain counts this much beside the largest. Without it, a node that is not the first to
+# die would be given any number of links.
+THRIFT = 0.05
 ROOM = 1e-5  # of gamma, so that the solver's own error leaves the plan within it
 INEXACT = 1e-4  # how far Clarabel may be from the optimum when it calls its answer inaccurate
 
@@ -53,7 +57,7 @@ def bound_days(problem: Problem, options: LifetimeOptions) -> float | None:
     problem = replace(problem, network=replace(problem.network, required=()))
     try:
         check_structure(problem)
-        pace = _evenest(problem, options, viable(problem), 0.0).pace
+        pace = _evenest(problem, options, viable(problem)).pace
     except (central.Infeasible, SolverFailure):
         return None
     if pace <= 0:
@@ -90,29 +94,35 @@ def even_plan(problem: Problem, options: LifetimeOptions) -> Answer:
     check_structure(problem)
     support, sleep = viable(problem), options.sleep_ua * options.period
     try:
-        first = best = _evenest(problem, options, support, sleep)
+        first = last = _evenest(problem, options, support, sleep, THRIFT).plan
     except SolverFailure:
         check_demand(problem)
         raise
-    for _ in range(STEPS):
+    for epsilon in EPSILONS:
+        weights = (1 + epsilon) / (last.link_probabilities + epsilon)
         with suppress(SolverFailure):
-            weights = (1 + EPSILON) / (best.plan.link_probabilities + EPSILON)
-            best = _evenest(problem, options, support, sleep, weights)
-    stricter = replace(problem, gamma=problem.gamma * (1 - ROOM))
-    for floor in (options.delta, NEGLIGIBLE):
+            last = _evenest(problem, options, support, sleep, THRIFT, weights).plan
+
+    stricter, finished = replace(problem, gamma=problem.gamma * (1 - ROOM)), []
+    for floor in FLOORS:
+        used = viable(problem, Support(last.rates > NEGLIGIBLE, last.link_probabilities > floor))
         with suppress(SolverFailure):
-            used = viable(problem, above(best.plan, floor))
-            plan = _evenest(stricter, options, used, sleep, None).plan if used.rates.any() else None
-            if plan and central.audit(problem, plan).violation <= ROOMY:
-                return Answer(first.plan, plan)
-    raise SolverFailure("Clarabel could not finish the plan that drains evenly.")
+            if math.isfinite(problem.quality(used.rates * 1.0)):
+                plan, pace = _evenest(stricter, options, used, sleep, THRIFT, None)
+                plan = viable(problem, above(plan, RESIDUE)).restrict(plan)
+                if (found := central.audit(problem, plan)).passed and found.violation <= ROOMY:
+                    finished.append(Evenest(plan, pace))
+    if not finished:
+        raise SolverFailure("Clarabel could not finish the plan that drains evenly.")
+    return Answer(first, min(finished, key=lambda one: one.pace).plan)
 
 
 def _evenest(
     problem: Problem,
     options: LifetimeOptions,
     support: Support,
-    sleep: float,
+    sleep: float = 0.0,
+    thrift: float = 0.0,
     listening: Vector | float | None = 1.0,
 ) -> Evenest:
     """A link is listened to for `listening` times its probability; with None, all the time."""
@@ -127,7 +137,8 @@ def _evenest(
     drawn = charges(net, options, traffic * stated.rates, traffic * links, listened) + sleep
     unit = options.send_acked_uc  # so that the pace is near 1
     lasting = drawn[nodes] / unit <= pace * net.batteries[nodes]
-    program = cp.Problem(cp.Minimize(pace), [*stated.constraints, lasting])
+    mean = cp.sum(drawn[nodes]) / unit / net.batteries[nodes].sum()
+    program = cp.Problem(cp.Minimize(pace + thrift * mean), [*stated.constraints, lasting])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the status is checked below
