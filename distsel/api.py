@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
+from central import Infeasible, NoPlan
 from distsel.errors import InputError, warn
 from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
@@ -18,11 +19,12 @@ from distsel.options import (
     overlay,
     validate_keywords,
 )
-from distsel.readers import assembly
+from distsel.readers.assembly import TableOptions
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import Comparison, compare_all
 from distsel.runs.idle import idle_options
 from distsel.runs.interruption import Interruption
+from distsel.runs.making import made_from_tables
 from distsel.runs.posing import Options, adjust
 from distsel.runs.result import Result
 from distsel.scenarios.scenario import Scenario
@@ -47,13 +49,19 @@ def solve_central(scenario: Source, **options: Any) -> Result:
 
 
 def from_tables(**options: Any) -> Scenario:
-    """As `distsel scenario` does, but gamma stays as it is given. Its warnings are Python's."""
+    """As `distsel scenario` does. Its warnings are Python's.
+
+    Without `rms` or `max_sensors`, gamma stays as it is given.
+    """
 
     def heed(note: str) -> None:
         if note.startswith("Warning: "):
             warn(note.removeprefix("Warning: "))
 
-    return assembly.from_tables(validate_keywords(assembly.TableOptions, options), heed)
+    try:
+        return made_from_tables(validate_keywords(TableOptions, options), heed)
+    except (Infeasible, NoPlan) as error:
+        raise InputError(str(error)) from None
 
 
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:

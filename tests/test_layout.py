@@ -45,6 +45,7 @@ LAYERS = [
     "files",
     "options",
     "scenarios",
+    "fields",
     "readers",
     "report",
     "runs",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from central import Infeasible, NoPlan, SolverFailure
 from distsel.cli import launcher
 from distsel.cli.parser import parse
 from distsel.errors import InputError
-from distsel.files import claim
+from distsel.files import claim, write_atomically
 from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
 from distsel.options import (
@@ -24,14 +25,16 @@ from distsel.options import (
     overlay,
     validate,
 )
-from distsel.readers.assembly import TableOptions, from_tables
+from distsel.readers.assembly import TableOptions
 from distsel.report.terminal import Progress, plain_cautions, say, show
 from distsel.runs import comparison
-from distsel.runs.centrally import Searching, check_solver, solve_central, trade_off
+from distsel.runs.centrally import Searching, check_solver, solve_central
+from distsel.runs.foretelling import HEADROOM
 from distsel.runs.idle import idle_options
 from distsel.runs.interruption import Interruption
 from distsel.runs.job import make_job
-from distsel.runs.posing import prepare, reachable, with_gamma
+from distsel.runs.making import made_from_tables, with_budget
+from distsel.runs.posing import prepare
 from distsel.runs.result import Result
 from distsel.runs.saved import Saved
 from distsel.runs.solving import run_sensors
@@ -157,35 +160,34 @@ def _searching(progress: Progress, interruption: Interruption) -> Searching:
 def _scenario(given: dict[str, Any]) -> int:
     out, overwrite = given.pop("out"), given.pop("overwrite")
     claim([out], overwrite)
-    options = validate(
-        CentralOptions, {k: given[k] for k in given if k in CentralOptions.model_fields}
-    )
-    check_solver(options)
-    if drawn := given.keys() <= CentralOptions.model_fields.keys() - {"min_reliability"}:
+    figure, advice = out.with_name(f"{out.stem}-error.png"), ""
+    if given.keys() <= CentralOptions.model_fields.keys() - {"min_reliability"}:
+        options = validate(CentralOptions, given)
+        check_solver(options)
         scenario, _ = prepare(None, options, say)
+        for note in scenario.notes():
+            say(note)
+        scenario = with_budget(scenario, options, say) if options.max_sensors else scenario
     else:
-        tables = {key: given[key] for key in given if key in TableOptions.model_fields}
-        scenario = from_tables(validate(TableOptions, tables), say)
-    for note in scenario.notes():
-        say(note)
-    if options.max_sensors:
-        points = trade_off(scenario, options)
-        listed = ", ".join(f"{point.gamma:g} with {point.budget}" for point in points)
-        say(f"The lowest gamma found, by the number of sensors: {listed}.")
-        scenario = with_gamma(scenario, points[-1].gamma)
-    elif not drawn and "gamma" not in given:
-        scenario = reachable(scenario, options, say)
-    prior = scenario.network.dimension if options.criterion == "mse" else 1
-    if given.get("readings") and scenario.gamma >= prior:
-        say(
-            f"Warning: gamma {scenario.gamma:g} is above the field's own variance: "
-            "guessing the mean already has an "
-            f"error of {prior}. One slot's estimate is then worth little, "
-            "and must be averaged over many slots. "
-            "A lower --dim, a higher --max-rate or more sensors would help."
-        )
+        tables = validate(TableOptions, given)
+        claim([figure] * tables.chooses_sensors, overwrite)
+        scenario = made_from_tables(tables, say, any_gamma=True)
+        if tables.chooses_sensors:
+            given, advice = {"problem": "ssrls"} | given, f" --headroom {HEADROOM}"
     scenario.save(out, overwrite=overwrite)
     say(f"Wrote {out}: {scenario}.")
+    if advice:
+        from distsel.report.fields import curve_figure
+        from distsel.report.style import rendered
+
+        drawn = rendered({"error": curve_figure(scenario.to_dict()["field"], tables.rms)}, ["png"])
+        write_atomically(figure, drawn["error.png"])
+        say(f"Wrote {figure}: the error against the number of sensors.")
+    chosen = "".join(
+        f" --{name} {given[name]}" for name in ("problem", "criterion") if name in given
+    )
+    path = shlex.quote(f"./{out}" if str(out).startswith("-") else str(out))
+    say(f"Next: distsel central {path}{chosen}{advice} --out results/plan")
     return 0
 
 
@@ -212,7 +214,7 @@ class _Output:
         self._json, self._overwrite = given.pop("json"), given.pop("overwrite")
         self._folder: Path | None = given.pop("out")
         if self._folder:
-            claim([self._folder / name for name in kind.files()], self._overwrite)
+            claim([self._folder / name for name in kind.all_files()], self._overwrite)
 
     def deliver(self, result: Saved) -> int:
         document = result.to_dict()

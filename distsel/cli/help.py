@@ -60,8 +60,12 @@ COMMANDS = {
     "scenario": Help(
         "write a scenario: random, or from your tables",
         "--out FILE",
-        {"distsel scenario --nodes nodes.csv --access-point gate --radius 25 --out field.json": ""},
-        "out nodes links readings access_point radius dim gamma",
+        {
+            "distsel scenario --nodes nodes.csv --access-point gate --radius 25 --out s.json": "",
+            "distsel scenario --links links.csv --access-point gate --out s.json \\": "",
+            "    --readings past.csv --rms 0.5": "",
+        },
+        "out nodes links readings rms max_sensors access_point radius",
     ),
     "study": Help(
         "run a grid of runs, and write tables and figures",

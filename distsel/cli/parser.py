@@ -24,7 +24,6 @@ from distsel.options import (
     RadioOptions,
     ReadingOptions,
     ReplayOptions,
-    RunOptions,
     SolverOptions,
     suggest,
 )
@@ -119,9 +118,6 @@ def _build() -> Parser:
         "--out", type=Path, metavar="FILE", required=True, help="the scenario to write"
     )
     _add_options(commands["scenario"], TableOptions, ReadingOptions, NetworkOptions)
-    choosing = commands["scenario"].add_argument_group("choosing gamma")
-    for name in ("max_sensors", "problem", "criterion"):
-        _add_option(choosing, name, RunOptions.model_fields[name])
     study, plot = commands["study"], commands["plot"]
     study.add_argument("study", type=Path, metavar="STUDY.toml")
     study.add_argument("--quick", action="store_true", help="use the file's [quick] size")

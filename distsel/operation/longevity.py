@@ -107,7 +107,7 @@ def even_plan(problem: Problem, options: LifetimeOptions) -> Answer:
     for floor in FLOORS:
         used = viable(problem, Support(last.rates > NEGLIGIBLE, last.link_probabilities > floor))
         with suppress(SolverFailure):
-            if math.isfinite(problem.quality(used.rates * 1.0)):
+            if math.isfinite(problem.quality(used.rates.astype(float))):
                 plan, pace = _evenest(stricter, options, used, sleep, THRIFT, None)
                 plan = viable(problem, above(plan, RESIDUE)).restrict(plan)
                 if (found := central.audit(problem, plan)).passed and found.violation <= ROOMY:

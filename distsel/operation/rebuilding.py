@@ -1,46 +1,125 @@
-"""Rebuild every sensor's readings from a few sensors' alone, by the scenario's own model.
+"""Rebuild every sensor's readings from the plan's sensors alone, at the plan's rates.
 
-A reading is its column's mean, plus a_i' theta, plus noise. Theta has unit variance, as it does in
-a scenario that was made from readings.
+The other sensors' readings are used only to measure the error. Rates are in readings a slot, and
+the scenario says how many slots pass from one time of the readings to the next.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from central import Network
+from central import Network, Plan
+from central.feasibility import round_up
+from distsel.fields.choosing import at_random
+from distsel.fields.model import Field, at_rates, rms
+from distsel.fields.stored import marks_of, restored
 from distsel.node.contract import Indices, Vector
+from distsel.options import ReplayOptions
+from distsel.readers.fitting import find_spikes
+from distsel.readers.formats import Opener
+from distsel.readers.readings import read_values
+from distsel.runs.saved import Columns
+from distsel.scenarios.scenario import Scenario
+from distsel.text import some
 
-DRAWS = 100  # of sensors at random
-MOST_TIMES = 5000  # evenly spaced; more would only take longer
+MOST_DRAWS, FEWEST_DRAWS = 100, 15  # of sensors at random
+DRAWN_READINGS = 5_000_000  # in all the draws together, as far as those two allow
+NO_MEANS = (
+    "This scenario lacks the sensors' means, so they are taken from this file. That hides any "
+    "shift since the fit, such as a sensor that is off and has grown warmer, and the true error "
+    "can be several times higher. Make the scenario again with --readings."
+)
+FITTED = (
+    "These readings were used to fit the scenario, so the error is lower than it will be on new "
+    "ones. Judge the plan by later readings."
+)
 
 
 def rebuild(
-    net: Network, sensors: Indices, values: Vector, planned: Indices, seed: int
-) -> dict[str, Any]:
-    """`values` has a column for each of the `sensors`, and NaN for a gap."""
-    centred = (values - np.nanmean(values, axis=0))[:: -(-len(values) // MOST_TIMES)]
-    present, regressors = ~np.isnan(centred), net.regressors[sensors]
-    centred, weights = np.nan_to_num(centred), present / net.noise_stds[sensors] ** 2
+    scenario: Scenario, plan: Plan, options: ReplayOptions, say: Callable[[str], None]
+) -> tuple[dict[str, Any], Columns]:
+    """What a replay holds of the readings, and the columns of rebuilt.csv."""
+    assert options.readings
+    net, opener, stored = (
+        scenario.network,
+        Opener(options.encoding, say),
+        scenario.to_dict().get("field"),
+    )
+    for name in net.node_ids:
+        opener.spelt(name)
+    table = opener.table(options.readings, "readings")
+    columns, read, times = read_values(table, list(net.sensor_ids), net.access_point_ids, options)
+    found = {
+        name: column
+        for name, column in zip(columns, read.T, strict=True)
+        if np.isfinite(column).any()
+    }
+    ids = [name for name in net.sensor_ids if name in (stored["means"] if stored else found)]
+    places = np.flatnonzero(np.isin(net.sensor_ids, ids))
+    planned = [name for name, i in zip(ids, places, strict=True) if plan.rates[i]]
+    if not any(name in found for name in planned):
+        raise table.error(None, "none of the plan's sensors has readings here. Name their table.")
+    values = np.column_stack([found.get(name, np.full(len(read), np.nan)) for name in ids])
+    field = restored(stored, ids) if stored else _of_an_older_scenario(net, places, values)
 
-    def error(chosen: Indices) -> float:
-        rows, trust = regressors[chosen], weights[:, chosen]
-        information = np.einsum("ti,ij,ik->tjk", trust, rows, rows, optimize=True) + np.eye(
-            net.dimension
-        )
-        thetas = np.linalg.solve(information, ((trust * centred[:, chosen]) @ rows)[:, :, None])
-        return float(np.sqrt(np.mean((thetas[:, :, 0] @ regressors.T - centred)[present] ** 2)))
+    present = np.array([name in found for name in ids])
+    find_spikes(table, [n for n in ids if n in found], values[:, present], "They count here.")
+    remarks = [] if stored else [NO_MEANS]
+    if stored and len({*stored["fitted"]} & {*marks_of(values, every_time=True)}) > 1:
+        remarks.append(FITTED)
+    for names, remark in (
+        ([n for n in planned if n not in found], "The plan's sensors {} have no readings here."),
+        ([n for n in ids if n not in found], "With no readings of {}, their error is not known."),
+        ([n for n in found if n not in ids], "The fit left out {}, and so does the error."),
+    ):
+        remarks += [remark.format(some(names, 10))] * bool(names)
 
-    chosen, random = np.flatnonzero(np.isin(sensors, planned)), np.random.default_rng([seed, 2])
-    others = [error(random.choice(len(sensors), len(chosen), replace=False)) for _ in range(DRAWS)]
-    return {
-        "sensors": len(chosen),
-        "times": len(centred),
-        "error": error(chosen),
+    sensors = np.flatnonzero((plan.rates[places] > 0) & present)
+    rates = (plan.rates * net.max_rates)[places][sensors]
+    slots = (stored and stored.get("slots_a_time")) or round_up(1 / rates.min(), 3)
+
+    def rebuilt_from(chosen: Indices) -> Vector:
+        return field.rebuild(at_rates(values[:, chosen], slots * rates), chosen)
+
+    rebuilt = rebuilt_from(sensors)
+    draws = int(np.clip(DRAWN_READINGS // values.size, FEWEST_DRAWS, MOST_DRAWS))
+    others = [
+        rms(rebuilt_from(s) - values) for s in at_random(len(sensors), present, draws, options.seed)
+    ]
+    foretold = stored and stored.get("expected_of") == planned and stored.get("expected_error")
+    document = {
+        "sensors": len(sensors),
+        "times": len(values),
+        "slots_a_time": slots,
+        "error": rms(rebuilt - values),
+        "by_sensor": {ids[k]: rms(rebuilt[:, k] - values[:, k]) for k in np.flatnonzero(present)},
+        "expected_error": foretold or None,
         "random_error": np.median(others),
         "random_range": np.percentile(others, [5, 95]).tolist(),
-        "all_sensors_error": error(np.arange(len(sensors))),
-        "no_sensors_error": error(chosen[:0]),
+        "all_sensors_error": _left_by(field, net.dimension, values),
+        "no_sensors_error": rms(field.means - values),
+        "remarks": remarks,
     }
+    timed = {"time": times} if times and "time" not in ids else {}
+    return document, timed | dict(zip(ids, rebuilt.T.tolist(), strict=True))
+
+
+def _of_an_older_scenario(net: Network, places: Indices, values: Vector) -> Field:
+    """Its parameter has unit variance, as in any scenario that was then made from readings."""
+    return replace(
+        Field.fit(values),
+        means=np.nanmean(values, axis=0),
+        loadings=net.regressors[places],
+        own_stds=net.noise_stds[places],
+    )
+
+
+def _left_by(field: Field, components: int, values: Vector) -> float:
+    """The error that so many components leave, even with every sensor on."""
+    centred = field.rebuild(values, np.arange(len(field.means))) - field.means
+    axes = np.linalg.qr(field.loadings[:, :components]).Q
+    return rms(field.means + centred @ axes @ axes.T - values)

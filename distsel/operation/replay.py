@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from central import Plan, Problem
+from central import Problem
 from distsel.errors import InputError
 from distsel.node.contract import Indices, Vector
 from distsel.operation.estimation import Estimator, windows_in
 from distsel.operation.packets import Batch, Packets
 from distsel.operation.rebuilding import rebuild
 from distsel.options import CentralOptions, ReplayOptions, overlay, validate
-from distsel.readers.formats import Opener
-from distsel.readers.readings import read_values
 from distsel.report.replay import replay_summary
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
-from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,18 +54,27 @@ class Replay(Saved):
 
     NAME, TABLES, FIGURES, SHAPE = "replay", ("queues",), ("replay",), _Shape
 
+    ON_REQUEST = "rebuilt.csv", "errors.png", "errors.pdf"
+    _rebuilt: Columns = MappingProxyType({})  # too large for the document, so only `save` keeps it
+
     def __repr__(self) -> str:
         return replay_summary(self._document)
 
     def figures(self) -> dict[str, Figure]:
         from distsel.report.queues import replay_figure
 
-        return {"replay": replay_figure(self._document)}
+        figures = {"replay": replay_figure(self._document)}
+        if "by_sensor" in self._document.get("readings", {}):
+            from distsel.report.fields import error_map
+
+            figures = {"errors": error_map(self._document)} | figures
+        return figures
 
     def _tables(self) -> Mapping[str, Columns]:
         names = (name for name in _Node.model_fields if name != "mean_queue_interval")
         nodes = self._document["nodes"]
-        return {"queues": {name: [node[name] for node in nodes] for name in names}}
+        queues = {name: [node[name] for node in nodes] for name in names}
+        return {"queues": queues, "rebuilt": self._rebuilt}
 
 
 def replay_plan(
@@ -82,7 +89,7 @@ def replay_plan(
         raise InputError(f"This result has no {lack}. Replay one that has.")
     net, plan = scenario.network, plan_from(result.to_dict()["plan"], scenario.network)
     problem = Problem(net, scenario.gamma, asked.problem, asked.criterion)
-    rebuilt = {"readings": _rebuilt(scenario, plan, options, say)} if options.readings else {}
+    readings, rebuilt = rebuild(scenario, plan, options, say) if options.readings else ({}, {})
 
     packets = Packets(net, plan, options.queue, options.seed)
     estimator = Estimator(problem, packets.nodes, options.seed)
@@ -113,8 +120,12 @@ def replay_plan(
         "intervals": {name: interval for name, (_, interval) in measures.items()},
         "nodes": _nodes([net.sensor_ids[i] for i in packets.nodes], totals),
     }
-    found |= rebuilt | {"message": _advice(found), "plan": result.to_dict()["plan"]}
-    return Replay.holding(found, scenario, options)
+    message = " ".join(filter(None, [*readings.pop("remarks", []), _advice(found)]))
+    found |= {"readings": readings} if readings else {}
+    found |= {"message": message or None, "plan": result.to_dict()["plan"]}
+    replay = Replay.holding(found, scenario, options)
+    replay._rebuilt = rebuilt
+    return replay
 
 
 def _jackknife(
@@ -176,19 +187,3 @@ def _advice(found: Mapping[str, Any]) -> str | None:
         f"It misses gamma by {excess:.1%}{chance}. To spare the queues, solve it with "
         f"--headroom {found['headroom'] + 0.2:g}; or allow a longer --queue."
     )
-
-
-def _rebuilt(
-    scenario: Scenario, plan: Plan, options: ReplayOptions, say: Callable[[str], None]
-) -> dict[str, Any]:
-    assert options.readings
-    net, opener = scenario.network, Opener(options.encoding, say)
-    for name in net.node_ids:
-        opener.spelt(name)
-    table = opener.table(options.readings, "readings")
-    ids, values = read_values(table, list(net.sensor_ids), net.access_point_ids, options)
-    place, read = {name: i for i, name in enumerate(net.sensor_ids)}, ~np.isnan(values).all(axis=0)
-    sensors = np.array([place[name] for name in ids], dtype=np.intp)[read]
-    if not plan.rates[sensors].any():
-        raise table.error(None, "none of the plan's sensors has readings here. Name their table.")
-    return rebuild(net, sensors, values[:, read], np.flatnonzero(plan.rates), options.seed)

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from central.problem import Vector
+from central.problem import Criterion, Kind, Vector
 from distsel.errors import InputError
-from distsel.options import Fraction, Ids, NetworkOptions, ReadingOptions
-from distsel.readers.fitting import fit_sensors
+from distsel.fields.stored import Readings
+from distsel.options import Count, Fraction, Ids, NetworkOptions, Positive, ReadingOptions
+from distsel.readers.fitting import fit_sensors, usable_readings
 from distsel.readers.formats import Opener
 from distsel.readers.links import Wishes, read_links
 from distsel.readers.nodes import read_nodes
@@ -36,8 +37,24 @@ class TableOptions(ReadingOptions, NetworkOptions):
     symmetric: bool = Field(False, description="a link that is listed once holds both ways")
     min_reliability: Fraction = Field(0.1, description="measured links below this are set aside")
 
+    rms: Positive | None = Field(
+        None, description="in place of --dim and --gamma: the error allowed, in the readings' units"
+    )
+    max_sensors: Count | None = Field(
+        None, description="in place of --gamma: the best that this many sensors can do"
+    )
+    problem: Kind = Field("ssls", description="the problem that gamma is chosen for")
+    criterion: Criterion = Field("mse", description="what gamma bounds")
 
-def from_tables(options: TableOptions, say: Say) -> Scenario:
+    @property
+    def chooses_sensors(self) -> bool:
+        """Whether the regressors, the rates and gamma are all to be worked out from readings."""
+        wish = self.rms or (self.max_sensors and "dim" not in self.model_fields_set)
+        return bool(self.readings and wish)
+
+
+def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | None]:
+    """Where the options choose sensors, the regressors are still zero, and no rate is filled in."""
     _refuse_idle_options(options, say)
     opener, given = Opener(options.encoding, say), options.model_dump(exclude_unset=True)
     link_table = (
@@ -91,8 +108,10 @@ def from_tables(options: TableOptions, say: Say) -> Scenario:
     sensors = {name: node for name, node in nodes.items() if name not in points}
     if not sensors:
         raise InputError("Every node is an access point. Add some sensors.")
-    _fill_regressors(sensors, places, options, opener, points, say)
+    readings = _fill_regressors(sensors, places, options, opener, points, say)
     defaults = sensor_defaults(options)
+    if options.chooses_sensors and "max_rate" not in given:
+        del defaults["max_rate"]
 
     access_points = [
         {"id": name, "position": nodes.get(name, {}).get("position")} for name in points
@@ -100,7 +119,7 @@ def from_tables(options: TableOptions, say: Say) -> Scenario:
     head = {"format": FORMAT, "gamma": options.gamma, "access_points": access_points}
     head |= {name: list(map(opener.spelt, ids)) for name, ids in constraints(options).items()}
     document = head | {"sensors": [defaults | node for node in sensors.values()]} | routing
-    return Scenario(document, str(options.nodes or options.links))
+    return Scenario(document, str(options.nodes or options.links)), readings
 
 
 def _warn_of_degrees(positions: Vector, options: TableOptions, say: Say) -> None:
@@ -145,7 +164,7 @@ def _fill_regressors(
     opener: Opener,
     points: list[str],
     say: Say,
-) -> None:
+) -> Readings | None:
     given = [len(node["regressor"]) for node in sensors.values() if "regressor" in node]
     if given and options.readings:
         raise InputError(
@@ -165,17 +184,24 @@ def _fill_regressors(
                 )
     elif options.readings:
         table = opener.table(options.readings, "readings")
-        fitted = fit_sensors(
-            table, *read_values(table, list(sensors), points, options), options.dim
-        )
+        readings = usable_readings(table, *read_values(table, list(sensors), points, options)[:2])
+        if options.chooses_sensors:
+            say(
+                f"{table.path}: {len(readings.values):,} readings of {len(readings.ids):,} sensors."
+            )
+            if any("noise_std" in node for node in sensors.values()):
+                say("Warning: the nodes' noise_std is replaced by what the readings show.")
+        fitted = {} if options.chooses_sensors else fit_sensors(table, readings, options.dim)
         for name, node in sensors.items():
             node["regressor"], noise = fitted.get(name, ([0.0] * options.dim, 1.0))
             node.setdefault("noise_std", noise)
-        if without := [name for name in sensors if name not in fitted]:
+        known = set(fitted or readings.ids)
+        if without := [name for name in sensors if name not in known]:
             listed = some(without, 10)
             say(
                 f"With no readings that vary, these get a zero regressor and can forward: {listed}."
             )
+        return readings
     else:
         draws = np.random.default_rng(options.seed).standard_normal((len(sensors), options.dim))
         for node, regressor in zip(sensors.values(), draws.tolist(), strict=True):
@@ -184,6 +210,7 @@ def _fill_regressors(
             "With no regressors and no readings, regressors were drawn at random as in the paper "
             f"(--dim {options.dim} --seed {options.seed})."
         )
+    return None
 
 
 def _natural(name: str) -> tuple[str, str]:

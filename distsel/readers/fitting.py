@@ -4,19 +4,59 @@ from __future__ import annotations
 
 import numpy as np
 
-from central.problem import Vector
+from central.problem import Mask, Vector
+from distsel.fields.faults import broken, spikes
+from distsel.fields.model import with_fixed_signs
+from distsel.fields.stored import Readings, marks_of
 from distsel.readers.table import Table
-from distsel.text import counted
+from distsel.text import counted, some
 
+NAMED = 3  # sensors whose spikes get a warning each
 FILLS = 500  # the most passes that fill the gaps
 NOISE_FLOOR = 1e-7  # a residual this small, beside the readings, is rounding error
 MOST_FITTED = 1_000_000  # readings; of more, evenly spaced times are fitted
 
 
+def usable_readings(table: Table, columns: list[str], values: Vector) -> Readings:
+    """Those of the sensors that vary and work, without their spikes."""
+    spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
+    ids = [name for name, span in zip(columns, spans, strict=True) if span > 0]
+    read = values[:, spans > 0]
+    if not ids:
+        raise table.error(
+            None, "no sensor has readings that vary. Add readings, or see --interval."
+        )
+    clean = np.where(find_spikes(table, ids, read, "The fit takes them for gaps."), np.nan, read)
+    if (faulty := broken(clean)).any():
+        names = [name for name, bad in zip(ids, faulty, strict=True) if bad]
+        table.say(
+            f"Warning: {table.path}: the readings of {some(names, 10)} follow no other sensor's, "
+            "and look like a fault. They are left out of the fit and of the error."
+        )
+        ids = [name for name in ids if name not in names]
+    return Readings(ids, clean[:, ~faulty], marks_of(read[:, ~faulty]))
+
+
+def find_spikes(table: Table, ids: list[str], values: Vector, fate: str) -> Mask:
+    found = spikes(values)
+    for number, k in enumerate(sensors := np.flatnonzero(found.any(axis=0))):
+        if number == NAMED:
+            more = some([ids[k] for k in sensors[NAMED:]], 10)
+            table.say(f"Warning: {table.path}: these have such spikes too: {more}.")
+            break
+        odd, rest = [f"{x:g}" for x in values[found[:, k], k]], values[~found[:, k], k]
+        table.say(
+            f"Warning: {table.path}: {ids[k]} reads {some(odd, 3)}, while its other readings lie "
+            f"from {np.nanmin(rest):g} to {np.nanmax(rest):g}. {fate}"
+        )
+    return found
+
+
 def fit_sensors(
-    table: Table, columns: list[str], values: Vector, dimension: int
+    table: Table, readings: Readings, dimension: int
 ) -> dict[str, tuple[list[float], float]]:
     """By id, the regressor and the noise of each sensor that has readings."""
+    columns, values, _ = readings
     times, gaps = len(values), np.isnan(values).sum(axis=0)
     if (stride := min(-(-values.size // MOST_FITTED), times // 1000)) > 1:
         values = values[::stride]
@@ -57,8 +97,6 @@ def fit(readings: Vector, dimension: int) -> tuple[Vector, Vector, float]:
         filled[gaps] -= residual[gaps]
         if np.abs(residual[gaps]).max(initial=0) <= 1e-6 * centred.std():
             break
-    loadings = axes[:dimension].T * sizes[:dimension] / np.sqrt(len(readings))
-    # A component's sign is arbitrary, so fix it for the same scenario on every machine.
-    loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(dimension)])
+    loadings = with_fixed_signs(axes[:dimension].T * sizes[:dimension] / np.sqrt(len(readings)))
     noise = np.sqrt((residual**2 * ~gaps).sum(axis=0) / (~gaps).sum(axis=0))
     return loadings, noise, float((sizes[:dimension] ** 2).sum() / (sizes**2).sum())

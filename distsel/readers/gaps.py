@@ -64,7 +64,7 @@ class Cells:
             apart = max(low - value, value - high) > (0.25 if usual else 2) * (high - low)
             if (apart and (usual or count > 1)) or (usual and value < 0 <= low):
                 table.say(
-                    f"Warning: {table.path}: {value:g} is taken for a reading, {count:,} times, "
+                    f"Warning: {table.path}: {value:g} is among the readings, {count:,} times, "
                     "though the others lie "
                     f"from {low:g} to {high:g}. If it means missing, add --gap {value:g}."
                 )

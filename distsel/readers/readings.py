@@ -22,13 +22,18 @@ from distsel.text import some
 
 def read_values(
     table: Table, sensors: list[str], access_points: Collection[str], options: ReadingOptions
-) -> tuple[list[str], Vector]:
-    """Some of the sensors, in order, and their readings: a row a time, with NaN for a gap."""
+) -> tuple[list[str], Vector, list[str]]:
+    """Some of the sensors, in order, and their readings: a row a time, with NaN for a gap.
+
+    Last come the times as they are written, if the table has a column for each sensor and one for
+    the time.
+    """
     reader = _Reader(table, sensors, access_points, Cells(table, options.gap))
     ids, values = reader.read(options)
     reader.cells.report(values)
     empty = np.isnan(values).all(axis=1)
-    return ids, values[~empty] if empty.any() else values
+    times = [reader.times[row] for row in np.flatnonzero(~empty)] if reader.times else []
+    return ids, values[~empty] if empty.any() else values, times
 
 
 class _Reader:
@@ -36,6 +41,7 @@ class _Reader:
         self, table: Table, sensors: list[str], points: Collection[str], cells: Cells
     ) -> None:
         self._table, self._sensors, self._points, self.cells = table, sensors, points, cells
+        self.times: list[str] = []
         names = [*sensors, *points]
         folded = Counter(name.casefold() for name in names)
         self._known = {name.casefold(): name for name in names if folded[name.casefold()] == 1}
@@ -194,8 +200,12 @@ class _Reader:
         )
         columns = self._named_columns(table.header) if table.header else self._columns_in_order()
         values = array("d")
+        headings = table.header.cells if table.header else []
+        clocks = [k for k, cell in enumerate(headings) if logs.is_time(cell) and not self._id(cell)]
         for row in table.rows():
             values.extend([self.cells.reading(row, k, name) for name, k in columns.items()])
+            if clocks:
+                self.times.append(" ".join(map(row.get, clocks)))
             self._check_size(len(values))
         return list(columns), np.frombuffer(values).reshape(-1, len(columns))
 

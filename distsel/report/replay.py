@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from distsel.report.summary import LISTED, QUALITY, Document, number
 from distsel.report.terminal import table
+from distsel.text import printable
 
 
 def replay_summary(document: Document) -> str:
@@ -25,7 +26,7 @@ def replay_summary(document: Document) -> str:
     parts = [table(rows, first="left"), _queues(document)]
     if "readings" in document:
         parts.append(_readings(document["readings"]))
-    return "\n\n".join([*parts, *filter(None, [document.get("message")])])
+    return "\n\n".join([*parts, *map(printable, filter(None, [document.get("message")]))])
 
 
 def _queues(document: Document) -> str:
@@ -42,15 +43,22 @@ def _queues(document: Document) -> str:
 
 def _readings(found: Document) -> str:
     low, high = found["random_range"]
+    foretold = f"{found['expected_error']:.3g} was expected" if found.get("expected_error") else ""
     rows = [
         ["readings rebuilt from", "RMS error", ""],
-        [f"the plan's {found['sensors']} sensors", f"{found['error']:.3g}", ""],
+        [f"the plan's {found['sensors']} sensors", f"{found['error']:.3g}", foretold],
         [
             "as many at random",
             f"{found['random_error']:.3g}",
             f"{low:.3g} to {high:.3g} in 90% of draws",
         ],
-        ["all the sensors", f"{found['all_sensors_error']:.3g}", ""],
-        ["their means alone", f"{found['no_sensors_error']:.3g}", ""],
+        ["the means alone", f"{found['no_sensors_error']:.3g}", ""],
     ]
-    return table(rows, first="left")
+    errors = found.get("by_sensor", {})
+    worst = [f"{name} ({errors[name]:.3g})" for name in sorted(errors, key=errors.get)[:-6:-1]]
+    lines = [printable(f"The largest errors are at {', '.join(worst)}.")] if worst else []
+    if slots := found.get("slots_a_time"):
+        lines.append(
+            f"This takes {slots:g} slots to pass from one time of the readings to the next."
+        )
+    return "\n".join([table(rows, first="left"), *lines])

@@ -6,7 +6,7 @@ import io
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -85,13 +85,13 @@ def literal(text: str, width: int = 48, lines: int = 3) -> str:
     return "\n".join(textwrap.wrap(text, width)).replace("$", r"\$")
 
 
-def rendered(figures: Mapping[str, Figure]) -> dict[str, bytes]:
+def rendered(figures: Mapping[str, Figure], formats: Sequence[str] = FORMATS) -> dict[str, bytes]:
     """Each figure in each format, by the name of its file."""
     files = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
         for name, figure in figures.items():
-            for kind in FORMATS:
+            for kind in formats:
                 buffer = io.BytesIO()
                 with matplotlib.rc_context({"pdf.fonttype": 42}):
                     figure.savefig(buffer, format=kind, dpi=200)

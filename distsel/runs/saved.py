@@ -45,6 +45,7 @@ class Saved:
     TABLES: ClassVar[tuple[str, ...]]  # the stems of its CSV files
     FIGURES: ClassVar[tuple[str, ...]]
     SHAPE: ClassVar[type[Stored]]
+    ON_REQUEST: ClassVar[tuple[str, ...]] = ()  # files that only some option brings
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self._document = dict(document)
@@ -66,6 +67,10 @@ class Saved:
         figures = (f"{name}.{kind}" for name in cls.FIGURES for kind in ("png", "pdf"))
         tables = (f"{name}.csv" for name in cls.TABLES)
         return [f"{cls.NAME}.json", *tables, *figures, "report.html"]
+
+    @classmethod
+    def all_files(cls) -> list[str]:
+        return [*cls.files(), *cls.ON_REQUEST]
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -91,7 +96,7 @@ class Saved:
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the document and its tables, and then the figures and the page."""
-        document, *others = paths = [Path(folder) / name for name in self.files()]
+        document, *others = paths = [Path(folder) / name for name in self.all_files()]
         claim(paths, overwrite)
         write_atomically(document, self.to_json() + "\n")
         for path in others:  # an earlier run's files must not pass for this one's

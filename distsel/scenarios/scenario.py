@@ -45,6 +45,7 @@ class Scenario:
         self._file = validate(ScenarioFile, document, lambda at: _place(source, document, at), KEYS)
         self._check_nodes()
         self._check_constraints()
+        self._check_field()
         self._links = (
             self._measured_links() if self._file.links is not None else self._model_links()
         )
@@ -72,6 +73,9 @@ class Scenario:
             if isinstance(value, list) and value:
                 lines = (json.dumps(item, ensure_ascii=False) for item in value)
                 text = "[\n  " + ",\n  ".join(lines) + "\n ]"
+            elif key == "field":
+                lines = (f'"{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in value.items())
+                text = "{\n  " + ",\n  ".join(lines) + "\n }"
             entries.append(f' "{key}": {text}')
         content = ("{\n" + ",\n".join(entries) + "\n}\n").encode()
         if len(content) > limits.FILE_BYTES:
@@ -201,6 +205,16 @@ class Scenario:
                 raise self._fail(f"{name!r} is both required and forbidden. Keep one.")
             if not file.sensors[self._index[name]].battery:
                 raise self._fail(f"{name!r} is required, but its battery is empty. Change one.")
+
+    def _check_field(self) -> None:
+        if not (field := self._file.field):
+            return
+        remedy = "Make the scenario again, or remove its field."
+        for part in ("loadings", "own_stds", "persistences"):
+            for name in field.means.keys() - getattr(field, part).keys():
+                raise self._fail(f"field.{part} lacks {name!r}, which has a mean. {remedy}")
+        if len(set(map(len, field.loadings.values()))) > 1:
+            raise self._fail(f"field.loadings differ in length. {remedy}")
 
     def _model_links(self) -> tuple[Indices, Indices, Vector, Vector]:
         model, points = self._file.link_model, np.array(list(self.positions.values()))

@@ -42,6 +42,29 @@ class LinkModel(Strict):
     beta: Annotated[float, Field(strict=True, gt=0)] = 2.0
 
 
+class CurvePoint(Strict):
+    sensors: int
+    error: Number
+    qr_error: Number
+    random_error: Number
+
+
+class FieldModel(Strict):
+    """What a rebuild of the readings needs, by id. `distsel.fields.model` tells what it means."""
+
+    means: dict[Id, Number]
+    loadings: dict[Id, Annotated[list[Number], Field(min_length=1)]]
+    own_stds: dict[Id, Annotated[float, Field(strict=True, gt=0, le=1e50)]]
+    persistences: dict[Id, Annotated[float, Field(strict=True, ge=0, lt=1)]]
+    fitted: list[str]  # hashes of some of the fitted times
+    slots_a_time: Annotated[float, Field(gt=0)] | None = (
+        None  # from one row of readings to the next
+    )
+    expected_error: Number | None = None
+    expected_of: list[Id] | None = None  # the sensors of the plan that it is expected of
+    curve: list[CurvePoint] | None = None
+
+
 class ScenarioFile(Strict):
     format: Literal["distsel-scenario/1"]
     gamma: Annotated[float, Field(strict=True, gt=0)]
@@ -51,6 +74,7 @@ class ScenarioFile(Strict):
     access_points: list[AccessPoint]
     sensors: list[Sensor]
     links: list[Link] | None = None
+    field: FieldModel | None = None
 
 
 KEYS = (

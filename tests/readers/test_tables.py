@@ -24,7 +24,7 @@ def read(points=("AP",), said=None, **options):
             content, options[name] = options[name], Path(folder, f"{name}.csv")
             options[name].write_bytes(content if isinstance(content, bytes) else content.encode())
         say = (said if said is not None else []).append
-        return from_tables(TableOptions(access_point=list(points), **options), say).to_dict()
+        return from_tables(TableOptions(access_point=list(points), **options), say)[0].to_dict()
 
 
 @given(

@@ -161,7 +161,8 @@ def _replay(document: Document, frame: Framer) -> Contents:
         "facts": {
             label: {node["id"]: node[name] for node in document["nodes"]}
             for label, name in columns.items()
-        },
+        }
+        | {"RMS error of its rebuilt readings": document.get("readings", {}).get("by_sensor", {})},
     }
 
 

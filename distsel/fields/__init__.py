@@ -1,0 +1,1 @@
+"""A field that sensors read: its model, faulty readings, and which sensors tell the most of it."""
