@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RANKS ?= 30
 
-.PHONY: demo test lint wheel clean
+.PHONY: demo test test-slow lint wheel clean
 
 demo: $(VENV)/installed
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m distsel --out results/demo --overwrite
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/installed
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from distsel.api import compare, from_tables, lifetime, replay, run, solve_central
+    from distsel.api import compare, from_tables, lifetime, replay, run, schedule, solve_central
     from distsel.errors import InputError
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
     from distsel.operation.lifetime import Lifetime
     from distsel.operation.replay import Replay
+    from distsel.operation.tsch.schedule import Schedule
     from distsel.runs.comparison import Comparison
     from distsel.runs.result import Result
     from distsel.scenarios.arrays import from_arrays, from_graph, random_scenario
@@ -32,6 +33,7 @@ __all__ = [
     "Replay",
     "Result",
     "Scenario",
+    "Schedule",
     "Send",
     "Sensor",
     "compare",
@@ -42,6 +44,7 @@ __all__ = [
     "random_scenario",
     "replay",
     "run",
+    "schedule",
     "solve_central",
 ]
 

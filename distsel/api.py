@@ -11,11 +11,13 @@ from central import Infeasible, NoPlan
 from distsel.errors import InputError, warn
 from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
+from distsel.operation.tsch.schedule import Schedule, schedule_plan
 from distsel.options import (
     CentralOptions,
     LifetimeOptions,
     ReplayOptions,
     RunOptions,
+    ScheduleOptions,
     overlay,
     validate_keywords,
 )
@@ -66,10 +68,19 @@ def from_tables(**options: Any) -> Scenario:
 
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
     """Run a result's plan packet by packet."""
+    return replay_plan(_opened(result), validate_keywords(ReplayOptions, options))
+
+
+def schedule(result: Result | str | PathLike[str], **options: Any) -> Schedule:
+    """Turn a result's plan into a TSCH schedule."""
+    validate_keywords(ScheduleOptions, options)
+    return schedule_plan(_opened(result), options)
+
+
+def _opened(result: Result | str | PathLike[str]) -> Result:
     if not isinstance(result, Result | str | PathLike):
         raise InputError(f"The result is a {type(result).__name__}. Give a Result or a path.")
-    checked = validate_keywords(ReplayOptions, options)
-    return replay_plan(result if isinstance(result, Result) else Result.load(result), checked)
+    return result if isinstance(result, Result) else Result.load(result)
 
 
 def lifetime(scenario: Source, **options: Any) -> Lifetime:

@@ -142,17 +142,15 @@ class RadioOptions(Strict):
         "bytes", "price the bytes on the air; or each cell of a slotted schedule, idle ones too"
     )
     bit_rate: Positive = _option(250e3, "bits a second")
-    volts: Positive = _option(3.0, "the supply voltage")
     send_ma: NonNegative = _option(17.4, "milliamperes drawn to send")
     receive_ma: NonNegative = _option(18.8, "milliamperes drawn to receive")
     frame_payload: Count = _option(116, "the most payload bytes in a frame", le=65535)
     frame_overhead: int = _option(17, "a frame's other bytes", ge=0, le=65535)
     ack_bytes: int = _option(11, "an acknowledgement's bytes", ge=0, le=65535)
-    battery_joules: Positive = _option(18_720.0, "a full battery: two AA cells")
 
 
 class ChargeOptions(Strict):
-    """microcoulombs in one slot, for --mac tsch, --cost energy and `lifetime`"""
+    """microcoulombs in one slot, for --mac tsch, --cost energy, `lifetime` and `schedule`"""
 
     # The 6TiSCH simulator's charges: an LTC5800, in slots of 10 ms.
     send_acked_uc: Positive = _option(54.5, "to send and be acknowledged")
@@ -163,7 +161,31 @@ class ChargeOptions(Strict):
     sense_uc: NonNegative = _option(10.0, "to measure")
 
 
-class LifeOptions(Strict):
+class PeriodOptions(Strict):
+    """time"""
+
+    period: Positive = _option(1.0, "the seconds in one slot of the paper's model")
+    read_every: Positive | None = _option(
+        None, "in place of --period: seconds between the fastest sensor's readings, at full rate"
+    )
+    sleep_ua: NonNegative = _option(1.0, "microamperes that every node draws")
+
+
+class SlotOptions(Strict):
+    """the slotframe"""
+
+    slot_ms: Positive = _option(10.0, "the milliseconds in a radio slot")
+    channels: Count = _option(16, "how many channel offsets may be used", le=16)
+
+
+class BatteryOptions(Strict):
+    """the battery"""
+
+    battery_joules: Positive = _option(18_720.0, "a full battery: two AA cells")
+    volts: Positive = _option(3.0, "the supply voltage")
+
+
+class LifeOptions(PeriodOptions):
     """the network's life"""
 
     replan: Literal["never", "even", "on-death", "battery", "balanced"] = _option(
@@ -174,8 +196,6 @@ class LifeOptions(Strict):
     )
     every: Positive | None = _option(None, "hours; plan again on this clock too")
     drift: NonNegative = _option(0.0, "how far each link's log-odds wander in a day", le=100)
-    period: Positive = _option(1.0, "the seconds in a slot")
-    sleep_ua: NonNegative = _option(1.0, "microamperes that every node draws")
 
 
 class PacketOptions(Strict):
@@ -211,7 +231,11 @@ class CentralOptions(ChargeOptions, SolverOptions, ProblemOptions, NetworkOption
     pass
 
 
-class RunOptions(RadioOptions, MethodOptions, CentralOptions):
+class ScheduleOptions(BatteryOptions, ChargeOptions, SlotOptions, PeriodOptions):
+    pass
+
+
+class RunOptions(BatteryOptions, RadioOptions, MethodOptions, CentralOptions):
     pass
 
 

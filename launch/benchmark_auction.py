@@ -92,7 +92,7 @@ def _uneven(seed: int) -> Row:
             right = one["verified"]
         elif right and one["status"] == "converged":
             least, bounds = truth["weighted_objective"], one["trace"]
-            right = one["verified"] and bounds["lower_bound"][-1] <= least * (1 + 1e-5)
+            right = one["verified"] and bounds["lower_bound"][-1] <= least * (1 + 1e-6)
             right &= least * (1 - 1e-5) <= bounds["upper_bound"][-1] <= least * (1 + 1.01e-3)
         verdicts.append(one["status"] if right else f"WRONG: {one['status']} at seed {seed}")
     ratio = ours["traffic"]["joules"] / (theirs["traffic"]["joules"] or math.inf)

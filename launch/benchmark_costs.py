@@ -16,7 +16,6 @@ from statistics import median
 
 from benchmark_auction import Row, each, papers, run, spread
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from distsel.report.style import COLOURS, styled
 from distsel.runs.traffic import tsch_joules
@@ -96,30 +95,35 @@ def draw(measured: dict[int, list[Row]]) -> Figure:
         for across, (price, title) in zip(panels, PRICES.items(), strict=True):
             across[0].set_ylabel(f"{title}\nplan size")
             for axes, (sensors, rows) in zip(across, measured.items(), strict=True):
-                for method, colour, style, lift in zip(
-                    WAYS, COLOURS, ("s-", "o--"), (5, -11), strict=False
-                ):
+                for method, colour, style in zip(WAYS, COLOURS, ("s-", "o--"), strict=False):
                     ways = [(method, label) for label in WAYS[method]]
                     x = [median(ratios(rows, way, LEAN, price)) for way in ways]
                     y = [size(rows, way) for way in ways]
                     option = "--best-links" if method == "collect" else "--tol"
-                    axes.plot(x, y, style, color=colour, ms=4, label=f"{method}, by {option}")
-                    for place in {0, len(ways) - 1, *([3] if method == "collect" else [])}:
-                        point, offset = (x[place], y[place]), (2, lift)
+                    axes.plot(
+                        x,
+                        y,
+                        style,
+                        color=colour,
+                        ms=4,
+                        label=f"{method} {option} {', '.join(WAYS[method])}",
+                    )
+                    for place in (0, 3, 4) if method == "collect" else ():
+                        point = x[place], y[place]
                         axes.annotate(
                             ways[place][1],
                             point,
-                            offset,
+                            (2, 5),
                             textcoords="offset points",
                             color=colour,
                             size=8,
                         )
                 axes.set(xscale="log", title=f"{sensors:,} sensors")
-                axes.set_xticks([0.25, 0.5, 1, 2, 4])
+                axes.set_xticks([0.5, 1, 2, 4] if price == "bytes" else [0.75, 1, 1.5, 2])
                 axes.set_xlim((0.25, 7) if price == "bytes" else (0.7, 2.4))
                 axes.margins(y=0.15)
-                axes.xaxis.set_major_formatter(ScalarFormatter())
-                axes.xaxis.set_minor_formatter(NullFormatter())
+                axes.xaxis.set_major_formatter("{x:g}")
+                axes.minorticks_off()
                 axes.grid()
         figure.supxlabel("joules, over those of collect --best-links 5 (median)", size=9)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)

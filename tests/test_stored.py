@@ -35,7 +35,17 @@ def test_a_stored_scenario_keeps_its_constraints():
     assert "2" not in rates
 
 
-@pytest.mark.parametrize("kind", [distsel.Comparison, distsel.Replay, distsel.Lifetime])
+def test_a_stored_scenario_keeps_its_field():
+    result = distsel.solve_central(STORED / "scenario-1-field.json", problem="ssrls")
+    later = TESTS / "readers/inputs/replay-uses-test-means/later.csv"
+    found = distsel.replay(result, readings=later, slots=1000).to_dict()["readings"]
+    assert found["expected_error"] == result.scenario.to_dict()["field"]["expected_error"]
+    assert found["error"] > 3
+
+
+@pytest.mark.parametrize(
+    "kind", [distsel.Comparison, distsel.Replay, distsel.Lifetime, distsel.Schedule]
+)
 def test_the_other_stored_documents_open_whole_and_draw(kind, tmp_path):
     path = STORED / f"{kind.NAME}-1.json"
     stored = kind.load(path)

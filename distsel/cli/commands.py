@@ -17,6 +17,7 @@ from distsel.errors import InputError
 from distsel.files import claim, write_atomically
 from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
+from distsel.operation.tsch.schedule import Schedule, schedule_plan
 from distsel.options import (
     CentralOptions,
     LifetimeOptions,
@@ -72,6 +73,7 @@ def _execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
             "central": _central,
             "compare": _compare,
             "replay": _replay,
+            "schedule": _schedule,
             "lifetime": _lifetime,
             "scenario": _scenario,
         }[command](given)
@@ -135,6 +137,11 @@ def _compare(given: dict[str, Any]) -> int:
 def _replay(given: dict[str, Any]) -> int:
     output, result = _Output(given, Replay), Result.load(given.pop("result"))
     return output.deliver(replay_plan(result, validate(ReplayOptions, given), say))
+
+
+def _schedule(given: dict[str, Any]) -> int:
+    output, result = _Output(given, Schedule), Result.load(given.pop("result"))
+    return output.deliver(schedule_plan(result, given))
 
 
 def _lifetime(given: dict[str, Any]) -> int:

@@ -51,11 +51,17 @@ COMMANDS = {
         {"distsel replay results/first --queue 20": ""},
         "out slots queue readings",
     ),
+    "schedule": Help(
+        "turn a result's plan into a TSCH schedule that real radios can run",
+        "RESULT",
+        {"distsel schedule results/first --read-every 30 --out results/schedule": ""},
+        "out read_every period channels",
+    ),
     "lifetime": Help(
         "run the network, plan after plan, until it can no longer meet gamma",
         "[SCENARIO]",
         {"distsel lifetime field.json --problem ssrls --out results/life": ""},
-        "out gamma problem method replan every drift period",
+        "out gamma problem method replan every drift read_every",
     ),
     "scenario": Help(
         "write a scenario: random, or from your tables",

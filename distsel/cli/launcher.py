@@ -19,7 +19,7 @@ ANNOUNCEMENTS = {
     "PMIx": ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # it has no variable of its own for the size
     "Slurm": ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
-WITHOUT_MPI = ("central", "compare", "replay", "lifetime", "scenario", "plot")
+WITHOUT_MPI = ("central", "compare", "replay", "schedule", "lifetime", "scenario", "plot")
 
 
 class Launch(NamedTuple):

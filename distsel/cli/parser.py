@@ -14,16 +14,19 @@ from distsel import __version__
 from distsel.cli.help import COMMANDS, EXIT_CODES, PROGRAM, Help
 from distsel.errors import InputError
 from distsel.options import (
+    BatteryOptions,
     ChargeOptions,
     LifeOptions,
     LifetimeOptions,
     MethodOptions,
     NetworkOptions,
     PacketOptions,
+    PeriodOptions,
     ProblemOptions,
     RadioOptions,
     ReadingOptions,
     ReplayOptions,
+    SlotOptions,
     SolverOptions,
     suggest,
 )
@@ -69,6 +72,7 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
             [
                 *LifetimeOptions.model_fields,
                 *ReplayOptions.model_fields,
+                *SlotOptions.model_fields,
                 *TableOptions.model_fields,
             ],
         )
@@ -90,10 +94,12 @@ def _build() -> Parser:
         name: subparsers.add_parser(name, help=about.job, about=about)
         for name, about in COMMANDS.items()
     }
-    commands["replay"].add_argument("result", type=Path, help="a result's file or its folder")
+    for name in ("replay", "schedule"):
+        commands[name].add_argument("result", type=Path, help="a result's file or its folder")
+    _add_options(commands["schedule"], PeriodOptions, SlotOptions, BatteryOptions, ChargeOptions)
     _add_options(commands["replay"], PacketOptions, ReplayOptions, ReadingOptions)
-    _add_options(commands["lifetime"], LifeOptions)
-    for name in ("run", "central", "compare", "replay", "lifetime"):
+    _add_options(commands["lifetime"], LifeOptions, PeriodOptions)
+    for name in ("run", "central", "compare", "replay", "schedule", "lifetime"):
         command = commands[name]
         command.group_for("json").add_argument(
             "--json", action="store_true", help="print the result document, and nothing else"
@@ -101,7 +107,7 @@ def _build() -> Parser:
         command.group_for("out").add_argument(
             "--out", type=Path, metavar="DIR", help="write the result, tables, figures and a page"
         )
-        if name != "replay":
+        if name not in ("replay", "schedule"):
             command.add_argument(
                 "scenario", nargs="?", type=Path, help="a scenario, or a result to run again"
             )
@@ -111,7 +117,7 @@ def _build() -> Parser:
     )
     for name in ("run", "compare", "lifetime"):
         defaults = LifetimeOptions if name == "lifetime" else None
-        _add_options(commands[name], MethodOptions, RadioOptions, defaults=defaults)
+        _add_options(commands[name], MethodOptions, RadioOptions, BatteryOptions, defaults=defaults)
     for name in ("run", "central", "compare", "lifetime"):
         _add_options(commands[name], ChargeOptions)
     commands["scenario"].group_for("out").add_argument(

@@ -10,6 +10,7 @@ from distsel.errors import InputError
 from distsel.files import claim, read_json, write_atomically
 from distsel.operation.lifetime import Lifetime
 from distsel.operation.replay import Replay
+from distsel.operation.tsch.schedule import Schedule
 from distsel.report.style import rendered
 from distsel.report.terminal import say
 from distsel.runs.comparison import Comparison
@@ -48,7 +49,7 @@ def plot(given: dict[str, Any]) -> int:
 
 def _saved(path: Path) -> Saved:
     """Whichever kind of document it is."""
-    kinds = Result, Comparison, Replay, Lifetime
+    kinds = Result, Comparison, Replay, Lifetime, Schedule
     if path.is_dir():
         found = (kind for kind in kinds if (path / kind.files()[0]).exists())
     else:

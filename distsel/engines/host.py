@@ -76,19 +76,25 @@ class Log(NamedTuple):
     state: Vector  # the last round in which a sensor ran, and how many still do
     stages: Vector  # by round
     totals: Vector  # [entry, round]
+    busy: Vector  # [round, one of the block's radios]: the frames that it sent or heard
     samples: Vector  # [sample, the rates and then the edges' probabilities]
 
     @classmethod
     def empty(cls, job: Job, block: Block) -> Log:
         count = -(-LAP // job.trace_every) if job.trace_every and not job.computer else 0
-        return cls.within(np.zeros(2 + LAP * (1 + len(ENTRIES)) + count * cls.width(block)), block)
+        by_round = 1 + len(ENTRIES) + len(block.radios)
+        return cls.within(np.zeros(2 + LAP * by_round + count * cls.width(block)), block)
 
     @classmethod
     def within(cls, buffer: Vector, block: Block) -> Log:
-        state, stages, totals, samples = np.split(buffer, np.cumsum([2, LAP, LAP * len(ENTRIES)]))
-        return cls(
-            buffer, state, stages, totals.reshape(-1, LAP), samples.reshape(-1, cls.width(block))
+        sizes = [2, LAP, LAP * len(ENTRIES), LAP * len(block.radios)]
+        state, stages, totals, busy, samples = np.split(buffer, np.cumsum(sizes))
+        tables = (
+            totals.reshape(-1, LAP),
+            busy.reshape(LAP, -1),
+            samples.reshape(-1, cls.width(block)),
         )
+        return cls(buffer, state, stages, *tables)
 
     @staticmethod
     def width(block: Block) -> int:
@@ -131,9 +137,7 @@ class Host:
         self.topics = self.program.topics | {LISTENING: np.dtype("?")}
         fitting = LEDGER_CELLS // max(len(block.owners), 1)
         self._batch = max(n for n in range(1, LAP + 1) if LAP % n == 0 and n <= max(fitting, 1))
-        self._ledger = Ledger(
-            block.owners, block.size, share.paths, job.channel, job.hardware, self._batch
-        )
+        self._ledger = Ledger(block, share.paths, job.channel, job.hardware, self._batch)
         self._hosted = share.far_hosts >= 0
         self._near, self._far = np.zeros((2, len(block.owners)), dtype=bool)  # the ends that listen
         self._listening = b""  # as the program last gave it
@@ -158,6 +162,7 @@ class Host:
                     np.concatenate(self.program.plan(), out=log.samples[sampled.index(round_)])
                 self._swap(slot, round_, posts, exchange)
             log.totals[:, start : start + batch] = self._ledger.settle(first)
+            log.busy[start : start + batch] = self._ledger.busy
         log.stages[:], log.state[1] = stages.max(axis=1), self._running
 
     def outcome(self, rounds: int) -> Outcome:

@@ -108,6 +108,11 @@ class Block:
         return np.searchsorted(self.owners, np.arange(self.size + 1))
 
     @cached_property
+    def radios(self) -> Indices:
+        """The addresses of its rows and of their neighbours, in order."""
+        return np.union1d(self.addresses, self.peers)
+
+    @cached_property
     def keys(self) -> Vector:
         """A scrambled whole number for each edge, the same at both ends."""
         ends = np.sort([self.addresses[self.owners], self.peers], axis=0).astype(np.uint64)

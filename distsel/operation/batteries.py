@@ -16,8 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from central import Network, Plan
+from distsel.errors import InputError
 from distsel.node.contract import Vector
-from distsel.options import LifetimeOptions
+from distsel.options import BatteryOptions, LifetimeOptions, PeriodOptions
 
 SECONDS_A_DAY, DAYS_A_YEAR = 86_400, 365.25
 SHELF_YEARS = 10  # about what makers promise for an alkaline cell that is never used
@@ -59,7 +60,16 @@ def charges(net: Network, options: LifetimeOptions, rates: Any, tries: Any, list
     )
 
 
-def batteries_a_day(microamperes: Any, options: LifetimeOptions) -> Any:
+def period_of(net: Network, options: PeriodOptions) -> float:
+    """The seconds in one slot of the paper's model."""
+    if not options.read_every:
+        return options.period
+    if "period" in options.model_fields_set:
+        raise InputError("--read-every sets the period, so it cannot go with --period. Keep one.")
+    return options.read_every * float(net.max_rates.max())
+
+
+def batteries_a_day(microamperes: Any, options: BatteryOptions) -> Any:
     """The share of a full battery that a steady current takes in a day."""
     return 1e-6 * microamperes * options.volts * SECONDS_A_DAY / options.battery_joules
 
@@ -68,6 +78,6 @@ def shelf_remark(days: float) -> str | None:
     if (years := days / DAYS_A_YEAR) <= SHELF_YEARS:
         return None
     return (
-        f"That is {years:,.0f} years. A battery's shelf life, about {SHELF_YEARS} years, would "
-        "end first: self-discharge is not counted."
+        f"A life of {years:,.0f} years is past a battery's shelf life, about {SHELF_YEARS} years, "
+        "which would end it first. Self-discharge is not counted."
     )

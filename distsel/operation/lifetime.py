@@ -21,7 +21,7 @@ from central import Plan
 from distsel.errors import InputError
 from distsel.methods.auction.computer.finishing import finish
 from distsel.node.contract import SAVINGS, Vector
-from distsel.operation.batteries import batteries_a_day, charges, flows, shelf_remark
+from distsel.operation.batteries import batteries_a_day, charges, flows, period_of, shelf_remark
 from distsel.operation.drift import Drift
 from distsel.operation.longevity import bound_days, even_plan
 from distsel.options import LifetimeOptions, NonNegative, ProblemOptions
@@ -99,6 +99,7 @@ def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:
         raise InputError(
             "A life ends when gamma is missed, and --problem links has none. Leave it out."
         )
+    options = options.model_copy(update={"period": period_of(scenario.network, options)})
     if options.replan == "balanced":
         if options.cost != "energy" and "cost" in options.model_fields_set:
             raise InputError(

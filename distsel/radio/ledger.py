@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsel.node.contract import Indices, Mask, Vector
+from distsel.node.contract import Block, Indices, Mask, Vector
 from distsel.radio.channel import Channel, Paths
 from distsel.radio.prices import CELLS, Frames, Hardware
 
@@ -60,16 +60,13 @@ def joules_by_sensor(account: Vector, owners: Indices, peers: Indices, sensors: 
 
 class Ledger:
     def __init__(
-        self,
-        owners: Indices,
-        senders: int,
-        paths: Paths,
-        channel: Channel,
-        hardware: Hardware,
-        rounds: int,
+        self, block: Block, paths: Paths, channel: Channel, hardware: Hardware, rounds: int
     ) -> None:
         """It books `rounds` rounds at a time, which is far cheaper than one by one."""
+        owners, senders = block.owners, block.size
         self._owners, self._paths = owners, paths
+        self._radios = np.searchsorted(block.radios, [block.addresses[owners], block.peers])
+        self.busy = np.zeros((rounds, len(block.radios)))  # the frames that each sends or hears
         self._channel, self._hardware = channel, hardware
         self._losses, edges = channel.losses(paths)[:, 0], len(owners)
         first_hops = Paths(paths.names, np.zeros_like(paths.tunnels), paths.reliabilities[:, :1])
@@ -125,7 +122,7 @@ class Ledger:
         """Book what was noted. Returns the ENTRIES of each round."""
         self._enter_notes()
         self._first_round, self._totals = first_round, np.zeros_like(self._totals)
-        width = max(len(self._owners), 1)
+        width, self.busy[:] = max(len(self._owners), 1), 0
         slots, edges = np.divmod(np.flatnonzero(self._unicasts), width)
         self._send(Messages(slots, edges, self._unicasts[slots, edges], None))
         slots, edges = np.divmod(np.flatnonzero(self._addressed), width)
@@ -210,8 +207,19 @@ class Ledger:
         speaker, listener = self._hardware.price(frames)
         self._pay(messages.edges, speaker, listener, messages.hop)
         self._add("joules", messages.slots, speaker + listener)
+        self._occupy(messages, frames)
         for name, cells in zip(CELLS, frames.cells(), strict=True):
             self._add(name, messages.slots, cells)
+
+    def _occupy(self, messages: Messages, frames: Frames) -> None:
+        """The access points' part in a tunnel is left out, which only makes the time shorter."""
+        last_hop = messages.hop == self._paths.tunnels[messages.edges]
+        for end, counts in (
+            (NEAR, frames.sent * (messages.hop == 0)),
+            (FAR, frames.listened * last_hop),
+        ):
+            cells = messages.slots * self.busy.shape[1] + self._radios[end, messages.edges]
+            self.busy += np.bincount(cells, counts, self.busy.size).reshape(self.busy.shape)
 
     def _add(self, entry: str, slots: Indices, values: Vector) -> None:
         self._totals[ENTRIES.index(entry)] += np.bincount(slots, values, self._totals.shape[1])

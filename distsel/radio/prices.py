@@ -10,6 +10,7 @@ import numpy as np
 from distsel.node.contract import Indices, Vector
 
 CELLS = ("send_acked", "send", "receive_acked", "receive", "idle")
+SLOT_SECONDS = 0.01  # TSCH's usual slot, which holds one frame and its acknowledgement
 
 
 class Frames(NamedTuple):

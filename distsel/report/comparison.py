@@ -32,6 +32,8 @@ def comparison_table(document: Document) -> str:
     if document["settings"]["problem"] != "ssrls":
         del columns["relays"]
     columns |= {"rounds": "rounds", "joules": "joules", "busiest_joules": "busiest's"}
+    if rows and "air_seconds" in rows[0]:
+        columns["air_seconds"] = "seconds on air"
     cells = [["", *columns.values(), ""]]
     for kind, title in (("central", "At the access point"), ("distributed", "Over the radio")):
         if chosen := [row for row in rows if row["kind"] == kind]:

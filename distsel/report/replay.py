@@ -6,6 +6,10 @@ from distsel.report.summary import LISTED, QUALITY, Document, number
 from distsel.report.terminal import table
 from distsel.text import printable
 
+PAPERS_RADIO = (
+    "This is the paper's radio, which hears everyone at once. For a real one: distsel schedule."
+)
+
 
 def replay_summary(document: Document) -> str:
     def row(label: str, name: str, digits: int = 4) -> list[str]:
@@ -23,7 +27,7 @@ def replay_summary(document: Document) -> str:
         row("share delivered", "delivery_ratio"),
         row("mean delay in slots", "mean_delay", 3),
     ]
-    parts = [table(rows, first="left"), _queues(document)]
+    parts = [f"{table(rows, first='left')}\n{PAPERS_RADIO}", _queues(document)]
     if "readings" in document:
         parts.append(_readings(document["readings"]))
     return "\n\n".join([*parts, *map(printable, filter(None, [document.get("message")]))])

@@ -35,7 +35,7 @@ def deaths(document: Document) -> dict[str, int]:
     return {name: int(round_) for name, _, round_ in given}
 
 
-def _listed(ids: Iterable[str]) -> str:
+def listed(ids: Iterable[str]) -> str:
     """An id that holds the separator is quoted, as in CSV."""
     quoted = ('"' + name.replace('"', '""') + '"' if {*name} & {*';"'} else name for name in ids)
     return "; ".join(quoted)
@@ -56,7 +56,7 @@ def plan_table(document: Document) -> dict[str, list[Any]]:
         "id": ids,
         "role": [roles.get(name, "off") for name in ids],
         "rate": [plan["rates"].get(name, 0.0) for name in ids],
-        "next_hops": [_listed(hops.get(name, ())) for name in ids],
+        "next_hops": [listed(hops.get(name, ())) for name in ids],
         "probabilities": ["; ".join(map(str, hops.get(name, {}).values())) for name in ids],
         "joules": [spent.get(name) for name in ids],
     }

@@ -97,10 +97,13 @@ def _costs(document: Document) -> list[list[str]]:
         ["busiest sensor's joules", f"{busiest['joules']:.3g}"],
         ["  share of its battery", f"{100 * busiest['battery_share']:.2g}%"],
     ]
+    if "air_seconds" in traffic:
+        rows.append(["least time on the air", duration(traffic["air_seconds"])])
     if cost := _collecting(document):
         theirs = [f"{cost[name]:,}" for name in ("rounds", "messages", "payload_bytes")]
         share = 100 * cost["busiest_joules"] / document["settings"]["battery_joules"]
         theirs += [f"{cost['joules']:.4g}", f"{cost['busiest_joules']:.3g}", f"{share:.2g}%"]
+        theirs += [duration(cost["air_seconds"])] if "air_seconds" in cost else []
         rows = [[*row, cell] for row, cell in zip(rows, theirs, strict=True)]
         rival = f"best {LEAN_LINKS} links" if _has_lean(document) else "collect"
         rows.insert(0, ["cost of deciding", document["settings"]["method"], rival])
@@ -148,6 +151,11 @@ def _faint_links(document: Document) -> list[str]:
         f"{links}, of reliability below {floor}, took {faint['share']:.0%} of the joules.",
         f"Set them aside with --min-reliability {floor}{retries}.",
     ]
+
+
+def duration(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
+    return f"{seconds / size:.3g} {unit}"
 
 
 def times(ratio: float) -> str:

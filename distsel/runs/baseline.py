@@ -74,5 +74,6 @@ def _cost(problem: Problem, job: Job, settings: Settings, engine: LocalEngine) -
     trace.close(layout.plan([outcome.plan]))
     return {"rounds": trace.rounds, **{name: trace.rows[-1][name] for name in TOTALS}} | {
         "busiest_joules": layout.bill([outcome.joules]).by_sensor[:-1].max(),
+        "air_seconds": trace.air_seconds,
         "finished": bool(outcome.status.all()),
     }

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 SOLVERS = ("all-on", "greedy", "reweighted", "refined", "exact")
 PLAN = ("sensors", "relays", "links", "l0_objective")
+COSTS = ("rounds", "joules", "busiest_joules", "air_seconds")
 
 
 class _Row(Stored):
@@ -45,6 +46,7 @@ class _Row(Stored):
     joules: NonNegative | None
     busiest_joules: NonNegative | None
     message: str | None
+    air_seconds: NonNegative | None = None
 
 
 class _Settings(Stored):
@@ -77,7 +79,7 @@ class Comparison(Saved):
 
     def _tables(self) -> Mapping[str, Columns]:
         rows = self._document["rows"]
-        return {"comparison": {name: [row[name] for row in rows] for name in COLUMNS}}
+        return {"comparison": {name: [row.get(name) for row in rows] for name in COLUMNS}}
 
 
 def compare_all(
@@ -155,7 +157,7 @@ def _central(
         "status": "converged",
         "verified": found["audit"]["passed"],
         "lower_bound": answer.lower_bound,
-        **{name: cost[name] for name in ("rounds", "joules", "busiest_joules") if cost["finished"]},
+        **{name: cost[name] for name in COSTS if cost["finished"]},
     }
 
 
@@ -168,6 +170,7 @@ def _distributed(scenario: Scenario, options: RunOptions, go_on: Callable[..., b
     return {name: found[name] for name in ("status", "verified", "message", "rounds")} | {
         **(_plan(found) if found["status"] == "converged" else {}),
         "joules": traffic["joules"],
+        "air_seconds": traffic["air_seconds"],
         "busiest_joules": traffic["busiest"]["joules"],
     }
 

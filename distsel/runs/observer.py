@@ -13,7 +13,7 @@ from distsel.engines.host import Job, Log, Watcher, last_round
 from distsel.engines.layout import Layout
 from distsel.node.contract import Indices, Minute, Stage, Vector
 from distsel.radio.ledger import ENTRIES, TOTALS
-from distsel.radio.prices import CELLS
+from distsel.radio.prices import CELLS, SLOT_SECONDS
 from distsel.runs.frames import Frames
 
 BOUNDS = ("upper_bound", "lower_bound")
@@ -49,6 +49,7 @@ class Trace:
         self.rows: list[Row] = []
         self.frames = Frames(problem.network)
         self.rounds = 0
+        self.busiest_frames = 0  # each round's busiest radio's, summed
         self.minutes: Sequence[Minute] = ()  # the computer's, if the method has one
         self._stage = 0
         self._by_stage = np.zeros((len(Stage), 1 + len(ENTRIES)))  # rounds, and then the totals
@@ -69,6 +70,11 @@ class Trace:
         self.rows.append(
             self._row(self.rounds, self._stage, plan, self._by_stage[:, 1:].sum(axis=0))
         )
+
+    @property
+    def air_seconds(self) -> float:
+        """The least time that the rounds take, since a radio handles one frame in a slot."""
+        return round(self.busiest_frames * SLOT_SECONDS, 9)
 
     def by_stage(self) -> dict[str, Row]:
         return {
@@ -97,6 +103,7 @@ class Trace:
 def watch(trace: Trace, job: Job, layout: Layout, go_on: GoOn) -> Watcher:
     """Feed the trace from each lap's logs."""
     sizes = [share.block.size for share in layout.shares]
+    radios = 1 + max(share.block.radios[-1] for share in layout.shares)
 
     def sample(place: int, round_: int, logs: Sequence[Log]) -> Plan:
         if job.computer:
@@ -112,6 +119,10 @@ def watch(trace: Trace, job: Job, layout: Layout, go_on: GoOn) -> Watcher:
         plans = {r: sample(place, r, logs) for place, r in enumerate(rounds) if r <= last}
         stages = np.max([log.stages for log in logs], axis=0).astype(np.intp)[:length]
         trace.extend(stages, np.sum([log.totals for log in logs], axis=0).T[:length], plans)
+        busy = np.zeros((length, radios))
+        for log, share in zip(logs, layout.shares, strict=True):
+            busy[:, share.block.radios] += log.busy[:length]
+        trace.busiest_frames += int(busy.max(axis=1).sum())
         wanted = go_on(last, trace.rows[-1] if trace.rows else None)
         return wanted and any(log.state[1] for log in logs) and last < job.max_rounds
 

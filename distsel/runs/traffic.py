@@ -15,7 +15,7 @@ from distsel.runs.observer import Row, Trace
 FAINT = 0.1  # a reliability; under arq such a link takes a hundred tries a frame, or more
 FEW = 0.25  # of all the edges
 
-NO_TRAFFIC = dict.fromkeys(TOTALS, 0) | {"cells": dict.fromkeys(CELLS, 0)}
+NO_TRAFFIC = dict.fromkeys((*TOTALS, "air_seconds"), 0) | {"cells": dict.fromkeys(CELLS, 0)}
 
 
 def traffic(ids: Sequence[str], trace: Trace, bill: Bill, battery_joules: float) -> Row:
@@ -27,6 +27,7 @@ def traffic(ids: Sequence[str], trace: Trace, bill: Bill, battery_joules: float)
             "battery_share": joules[busiest] / battery_joules,
         },
         "cells": trace.cells(),
+        "air_seconds": trace.air_seconds,
         "by_stage": trace.by_stage(),
         "joules_by_sensor": dict(zip(ids, joules[:-1].tolist(), strict=True)),
         "access_point_joules": joules[-1],

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from central import Network
 from central.problem import Indices, Vector
@@ -126,6 +127,19 @@ class Scenario:
             required=tuple(required),
             forbidden=tuple(node for node in forbidden if node < len(sensors)),
         )
+
+    def reliability_matrix(self) -> sparse.csr_array:
+        """From each of the network's nodes to each other, whether or not data can go that way."""
+        count, links = len(self._index), self._file.links or []
+        if model := self._file.link_model:
+            points = np.array(list(self.positions.values()))
+            *ends, chances = links_in_range(points, count, model.radius, model.beta)
+        else:
+            links = [link for link in links if link.reliability and link.sender != link.receiver]
+            pairs = [(self._index[link.sender], self._index[link.receiver]) for link in links]
+            ends = list(np.array(pairs, dtype=np.intp).reshape(-1, 2).T)
+            chances = np.array([link.reliability for link in links])
+        return sparse.csr_array((chances, tuple(ends)), shape=(count, count))
 
     def __repr__(self) -> str:
         net = self.network

@@ -45,7 +45,7 @@ LIVED = (
 MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
     "reference_l0_objective", "seconds", "lower_bound", "gamma_found", "tsch_joules",
-    *REPLAYED, *LIVED, "lean_collect_joules", "joules_over_lean_collect",
+    *REPLAYED, *LIVED, "lean_collect_joules", "joules_over_lean_collect", "air_seconds",
 )  # fmt: skip
 STATUSES = ("converged", "round_limit", "infeasible", "failed")
 
@@ -83,6 +83,7 @@ def measure(task: Task) -> dict[str, Any]:
     row["error"] = document.get("relaxed", {}).get("error")
     row["tsch_joules"] = tsch_joules(document) if traffic else None
     row["busiest_joules"] = traffic.get("busiest", {}).get("joules")
+    row["air_seconds"] = traffic.get("air_seconds")
     row["reference_l0_objective"] = (
         document.get("reference", {}).get("audit", {}).get("l0_objective")
     )

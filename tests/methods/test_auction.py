@@ -3,6 +3,7 @@
 import gc
 import types
 
+import networks
 import numpy as np
 import pytest
 from helpers import EXPECTED, case, chain, eavesdrop, edited, problem_of, variant
@@ -230,6 +231,13 @@ def test_the_bound_counts_the_bids_that_were_dropped_on_the_way(monkeypatch):
 
 
 def test_the_bids_that_a_node_drops_are_summed_by_hand():
-    offers = [Offer(k, bid, None, 0, 0, None, None, b"") for k, bid in enumerate([1, 8, 2, 4])]
+    offers = [Offer(k, bid, None, 0, (0, 0), None, None, b"") for k, bid in enumerate([1, 8, 2, 4])]
     kept, dropped = choose(offers, most=2, first=False)
     assert ([offer.bid for offer in kept], dropped) == ([8, 4], 3)
+
+
+def test_the_bound_counts_a_members_spare_link_to_an_outsider():
+    """At this optimum, a member whose price is not announced sends by a node that never bid."""
+    scenario, options = networks.uneven(20296)
+    best = distsel.solve_central(scenario, relaxed=True, **options).to_dict()["weighted_objective"]
+    assert run(scenario, relaxed=True, **options)["proof"]["lower_bound"] <= best

@@ -14,8 +14,8 @@ member picks its own lambda, at or above the *floor* that it promised in its bea
 and bids -rho if that is positive. A member offers the links that gain and that the computer lacks.
 A link is its receiver's charge if the sender's price was announced, and otherwise its sender's,
 who counts the receiver at its floor. A member's price goes unannounced up to its *ceiling*, below
-which none of its other links can gain. Every guess and rounding errs towards bidding, so where
-nobody bids the prices are feasible for the whole network's dual.
+which none of its links can gain but those to other members. Every guess and rounding errs towards
+bidding, so where nobody bids the prices are feasible for the whole network's dual.
 """
 
 from __future__ import annotations
@@ -145,8 +145,12 @@ class Bidder:
         spares = [e for e in others if usable[e] and not self._uplinks[e]][:SPARE_LINKS]
         outgoing = np.array([self.parent, *uplinks, *spares])
         links = self._links(outgoing, outgoing[:0] if incoming is None else incoming)
-        ceiling = self._route_costs(1.0, self.floors)[~self._offered[:, OUT]].min(initial=np.inf)
-        return self._read(write_offer(own.address, own.profile, *links, bid, self.floor, ceiling))
+        breaking_even = self._route_costs(1.0, self.floors)
+        ceilings = (
+            breaking_even[~self._offered[:, OUT]].min(initial=np.inf),
+            breaking_even[spares].min(initial=np.inf),
+        )
+        return self._read(write_offer(own.address, own.profile, *links, bid, self.floor, ceilings))
 
     def answer(self, call: Call) -> tuple[Offer | None, float]:
         """Its bid, if it has one; and the gains of the links that did not fit in it."""

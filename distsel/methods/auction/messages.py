@@ -101,7 +101,8 @@ class Offer(NamedTuple):
     bid: float  # how much it could lower the cost; 0 if it only lies on a bidder's route
     profile: Profile | None  # None from a member, whose profile the computer has
     floor: float  # in transmissions
-    ceiling: float  # up to this price, none of the links that it left out can gain
+    # Up to these prices no link can gain: of those that it left out, and of its spare ones.
+    ceilings: tuple[float, float]
     outgoing: Records
     incoming: Records
     encoded: bytes
@@ -111,7 +112,8 @@ class Offer(NamedTuple):
         start = reader.at
         address, has = reader.take("HB")
         bid = amount(reader.take("H")[0]) if has & Has.BID.value else 0.0
-        floor, ceiling = reader.take("BB") if has & Has.FLOOR.value else (0, 0)
+        limits = reader.take("BBB") if has & Has.FLOOR.value else (0, 0, 0)
+        floor, left_out, spare = (limit / FLOOR_STEPS for limit in limits)
         profile = None
         if has & Has.PROFILE.value:
             profile = Profile(
@@ -122,11 +124,8 @@ class Offer(NamedTuple):
             )
         outgoing = reader.array(link)
         incoming = reader.array(link) if has & Has.INCOMING.value else outgoing[:0]
-        limits, encoded = (
-            (floor / FLOOR_STEPS, ceiling / FLOOR_STEPS),
-            reader.message[start : reader.at],
-        )
-        return cls(address, bid, profile, *limits, outgoing, incoming, encoded)
+        encoded = reader.message[start : reader.at]
+        return cls(address, bid, profile, floor, (left_out, spare), outgoing, incoming, encoded)
 
 
 def write_offer(
@@ -136,14 +135,15 @@ def write_offer(
     incoming: Records,
     bid: float = 0.0,
     floor: float = 0.0,
-    ceiling: float = 0.0,
+    ceilings: tuple[float, float] = (0.0, 0.0),
     doubles: bool = False,
 ) -> bytes:
     parts = {}
     if bid:
         parts[Has.BID] = struct.pack("<H", code(bid, up=True))
     if floor:
-        parts[Has.FLOOR] = bytes([round(floor * FLOOR_STEPS), int(min(ceiling * FLOOR_STEPS, 255))])
+        steps = (int(min(ceiling * FLOOR_STEPS, 255)) for ceiling in ceilings)
+        parts[Has.FLOOR] = bytes([round(floor * FLOOR_STEPS), *steps])
     if profile:
         sizes = np.abs(profile.regressor[profile.regressor != 0])
         if doubles or ((sizes > SINGLE_RANGE) | (sizes < 1 / SINGLE_RANGE)).any():

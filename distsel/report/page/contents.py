@@ -46,7 +46,13 @@ def contents(document: Document) -> Contents:
         }
 
     kind = document["format"].removeprefix("distsel-").partition("/")[0]
-    tellers = {"result": _result, "comparison": _comparison, "replay": _replay, "lifetime": _life}
+    tellers = {
+        "result": _result,
+        "comparison": _comparison,
+        "replay": _replay,
+        "schedule": _schedule,
+        "lifetime": _life,
+    }
     told: Contents = {"steps": [], "series": [], "facts": {}, "note": "", "deaths": []}
     told |= tellers[kind](document, frame)
     told.setdefault("first", max(len(told["steps"]) - 1, 0))
@@ -163,6 +169,18 @@ def _replay(document: Document, frame: Framer) -> Contents:
             for label, name in columns.items()
         }
         | {"RMS error of its rebuilt readings": document.get("readings", {}).get("by_sensor", {})},
+    }
+
+
+def _schedule(document: Document, frame: Framer) -> Contents:
+    columns = {"seconds between its readings": "read_every", "days that its battery lasts": "days"}
+    return {
+        "title": "A schedule for the radios",
+        "views": [{"title": "the plan", "frames": [frame(document)]}],
+        "facts": {
+            label: {name: node[key] for name, node in document["nodes"].items() if node[key]}
+            for label, key in columns.items()
+        },
     }
 
 

@@ -84,9 +84,12 @@ class Holdings:
         choices: Any = settings.problem, settings.criterion
         alphas = settings.alpha_sensors, settings.alpha_links, settings.alpha_relays
         drain = Drain(*settings.drain) if settings.drain else None
+        # A link to an outsider is not in the master problem, so its gain must reach the outsider.
+        ceilings = np.array([offer.ceilings for offer in offers])
+        ceilings[~np.isin(members, senders[~kept]), 1] = np.inf
         return View(
             Problem(network, settings.gamma, choices[0], choices[1], *alphas, 1.0, drain),
             addresses,
             settings.alpha_links * np.array([offer.floor for offer in offers]),
-            settings.alpha_links * np.array([offer.ceiling for offer in offers]),
+            settings.alpha_links * ceilings.min(axis=1),
         )
