@@ -40,7 +40,7 @@ def test_a_stored_scenario_keeps_its_field():
     later = TESTS / "readers/inputs/replay-uses-test-means/later.csv"
     found = distsel.replay(result, readings=later, slots=1000).to_dict()["readings"]
     assert found["expected_error"] == result.scenario.to_dict()["field"]["expected_error"]
-    assert found["error"] > 3
+    assert found["error"] > 5 * found["expected_error"]
 
 
 @pytest.mark.parametrize(
