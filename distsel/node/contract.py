@@ -73,6 +73,7 @@ class Settings:
     delta: float
     challenges: int
     lossy: bool  # whether a message can be lost for good
+    mortal: bool  # whether sensors may die, and must keep watch over each other
     step_size: float
     falling_step: bool  # the user gave no step size
     consensus_steps: int

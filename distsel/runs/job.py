@@ -42,6 +42,7 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         "dimension": net.dimension,
         "gamma": scenario.gamma,
         "lossy": channel.loses,
+        "mortal": bool(options.fail),
         "step_size": options.step_size or USUAL_STEP,
         "drain": drain and tuple(drain),
         "falling_step": options.step_size is None,

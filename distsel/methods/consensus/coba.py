@@ -80,6 +80,9 @@ class Coba:
     def announce(self, rows: Mask, prices: Vector) -> None:
         """Every sensor keeps to its own copy."""
 
+    def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
+        raise NotImplementedError("coba solves only the relaxed problem, so nobody retires.")
+
     def absorb(self, round_: int, inbox: Inbox) -> None:
         block = self._block
         if post := inbox.get("price"):

@@ -1,18 +1,25 @@
 """A sensor's whole life: elect a chair, run a solver, check the plan when told, and stop.
 
     ELECTING --order heard--> WAITING --start--> SOLVING --check--> CHECKING
-                                 |                |   ^                 |
-                                 |                |   +--report due-----+
-                                 +-----stop-------+--> STOPPED
+                                 |                | | ^                 |
+                                 |                | | +--report due-----+
+                                 |                | +--retire--> RETIRED
+                                 |                |                 |
+                                 +------stop------+-----------------+--> STOPPED
 
-`start`, `check` and `stop` are the chair's orders, each in the round that it names. The solver
-goes on iterating during a check, which works on a frozen copy. `start` comes again if the solver
-is getting nowhere.
+`start`, `check`, `retire` and `stop` are the chair's orders, each in the round that it names. The
+solver goes on iterating during a check, which works on a frozen copy. `start` comes again if the
+solver is getting nowhere.
+
+Once the relaxed problem is solved, only its *core* goes on: the nodes and links of its plan, and
+the tree between those nodes and the chair. All others retire. They stop at once, unless sensors
+may die: then they wait for the stop, since it may fall to them to notice a death.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 
@@ -62,7 +69,8 @@ class State(IntEnum):
     WAITING = 1
     SOLVING = 2
     CHECKING = 3
-    STOPPED = 4
+    RETIRED = 4
+    STOPPED = 5
 
 
 # By event: the states that it leads from, and the one that it leads to.
@@ -71,7 +79,8 @@ TRANSITIONS = {
     "start": ((State.WAITING, State.SOLVING), State.SOLVING),
     "check": ((State.SOLVING,), State.CHECKING),
     "report due": ((State.CHECKING,), State.SOLVING),
-    "stop": ((State.WAITING, State.SOLVING), State.STOPPED),
+    "retire": ((State.SOLVING,), State.RETIRED),
+    "stop": ((State.WAITING, State.SOLVING, State.RETIRED), State.STOPPED),
 }
 ITERATING = {State.SOLVING, State.CHECKING}
 
@@ -80,6 +89,8 @@ class Life:
     def __init__(
         self, solver: Callable[[Block, Settings, Costs], Solver], block: Block, settings: Settings
     ) -> None:
+        # Its own copy: a link is dropped by giving it a reliability of 0, which every part sees.
+        block = replace(block, reliabilities=block.reliabilities.copy())
         self._block, self._settings = block, settings
         rows, self._matrix = block.size, matrix_size(settings)
         self._costs = Costs(block, settings)
@@ -100,7 +111,12 @@ class Life:
         self.minutes: Sequence[Minute] = ()
         self._states = np.full(rows, State.ELECTING)
         self._present = {State.ELECTING}  # the states that some row is in
-        self._obey = {"start": self._start, "check": self._check, "stop": self._stop}
+        self._obey = {
+            "start": self._start,
+            "check": self._check,
+            "retire": self._retire,
+            "stop": self._stop,
+        }
         self._information = np.zeros((rows, self._matrix))
         self._worth = np.zeros(rows)  # <Y, B_i> at the price of the check
         self._budgets = np.full(rows, np.inf)
@@ -140,7 +156,6 @@ class Life:
             self._preside(round_, row, chair)
         for kind, rows, orders in self._poll.due(round_):
             self._obey[kind](round_, rows, orders)
-            self._move(kind, rows)
         if self._present & ITERATING:
             posts += self._solver.act(round_)
         if State.CHECKING in self._present or "offer" in inbox:
@@ -164,17 +179,12 @@ class Life:
             self._move("order heard", np.flatnonzero(self._poll.serials))
 
     def listening(self, round_: int) -> Mask:
-        if self._present == {State.SOLVING}:
-            return self._solver.listening(round_) | self._tree
-        states = self._states[self._block.owners]
-        if not self._present & ITERATING:
-            return states != State.STOPPED
         listening = self._solver.listening(round_) | self._tree
-        if State.CHECKING in self._present:
-            listening |= self._offering & (states == State.CHECKING)
-        if self._present <= ITERATING:
+        if self._present == {State.SOLVING}:
             return listening
-        return (listening | (states < State.SOLVING)) & (states != State.STOPPED)
+        states = self._states[self._block.owners]
+        listening |= (states < State.SOLVING) | (self._offering & (states == State.CHECKING))
+        return listening & (states != State.STOPPED)
 
     def plan(self) -> tuple[Vector, Vector]:
         return self._iterate_or(self._kept, self.status != Status.RUNNING)
@@ -242,13 +252,12 @@ class Life:
             ),
         )
         self.stage[rows] = Stage.RELAXED
+        self._move("start", rows)
 
     def _check(self, round_: int, rows: Indices, orders: Records) -> None:
         settings, solver, mask = self._settings, self._solver, self._mask(rows)
         self._keep(rows, orders)
         self._change_weights(rows, orders)
-        if settings.drain:
-            self.stage[rows[orders["do"] & Do.ROUND > 0]] = Stage.ROUNDING
         solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
         prices = np.zeros_like(self._information)
         if self._matrix:
@@ -263,10 +272,42 @@ class Life:
         settle = orders["settle"].astype(np.intp)
         self._settle_from[rows] = round_ + (settle // 2 if settings.lossy else 1)
         self._report_at[rows] = round_ + settle
+        self._move("check", rows)
+
+    def _retire(self, round_: int, rows: Indices, orders: Records) -> None:
+        """The last check has told each node who is in the core: by its offers, and its reports."""
+        block, parents, told = self._block, self._election.parents, self._mask(rows)
+        branches = self._poll.reported(Report._fields.index("used")) > 0
+        staying = self._in_use() | (block.total(branches) > 0) | (parents < 0)
+        tree, upward = branches.copy(), self._election.tree & ~self._election.children
+        tree |= upward & staying[block.owners]
+        uplinks = (block.peers >= self._settings.sensors) & staying[block.owners]
+        dropped = told[block.owners] & ~(tree | uplinks | self._repair.open_links())
+
+        self._keep(rows, orders)
+        self.stage[rows] = Stage.ROUNDING if self._settings.drain else Stage.REWEIGHTING
+        self._change_weights(rows, orders)
+        block.reliabilities[dropped] = 0
+        self._solver.narrow(round_, told & ~staying, dropped)
+        self._poll.unchecked |= dropped
+        retiring = np.flatnonzero(told & ~staying)
+        self._move("retire", retiring)
+        if self._settings.mortal:
+            self._tree &= ~dropped | upward
+        else:
+            self._tree &= ~dropped
+            self._poll.finished |= dropped
+            self.status[retiring] = Status.CONVERGED
+            self._move("stop", retiring)
+
+    def _in_use(self) -> Mask:
+        """The rows that the last check's plan needs, or that have a link open."""
+        return (self._repair.rates > 0) | (self._block.total(self._repair.open_links()) > 0)
 
     def _stop(self, round_: int, rows: Indices, orders: Records) -> None:
         self._keep(rows, orders)
         self.status[rows] = orders["status"]
+        self._move("stop", rows)
 
     def _keep(self, rows: Indices, orders: Records) -> None:
         if (keep := self._mask(rows[orders["do"] & Do.KEEP > 0])).any():
@@ -316,6 +357,7 @@ class Life:
                 digest=repair.digest(),
                 starved=repair.rates < self._block.min_rates * (1 - 1e-9),
                 worth=worth,
+                used=self._in_use(),
             )
             sums = np.column_stack([*report, repair.rates[:, None] * self._information])
             self._poll.submit(np.flatnonzero(ending), repair.serials[ending], sums[ending])

@@ -41,6 +41,9 @@ class Solver(Protocol):
     def announce(self, rows: Mask, prices: Vector) -> None:
         """A check has brought these rows the chair's Y."""
 
+    def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
+        """From now on these rows are off, and nothing is said on these edges."""
+
     def absorb(self, round_: int, inbox: Inbox) -> None:
         """Update the prices with what the neighbours sent in the last round."""
 

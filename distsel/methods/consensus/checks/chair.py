@@ -16,7 +16,7 @@ from distsel.methods.consensus.checks.orders import Census, Do, Report, order_re
 from distsel.methods.consensus.checks.stages import Decision, Stages, Verdict
 from distsel.methods.consensus.checks.units import Progress, Units
 from distsel.methods.consensus.criteria import Criterion
-from distsel.methods.consensus.proximal.agreement import PERIOD
+from distsel.methods.consensus.proximal.agreement import CORE_PERIOD, PERIOD
 from distsel.methods.matrices import unpack
 from distsel.node.contract import Proof, Records, Settings, Status, Vector
 
@@ -47,7 +47,7 @@ class Chair:
         self._next_check: int | None = None
         self._units: Units | None = None  # link selection needs none
         self._progress = Progress(settings, sensors * self._typical_cost) if starts_again else None
-        self._started = False
+        self._started = self._retired = False
         self._decision = Decision(Do.NOTHING, self._open(census[len(Census._fields) :]))
 
     def _open(self, information: Vector) -> Status:
@@ -92,6 +92,8 @@ class Chair:
             return self._order("stop", round_ + self._reach, do, status)
         if not self._started:
             return self._start(round_ + self._reach)
+        if not self._stages.relaxing and not self._retired:
+            return self._retire(round_ + self._reach)
         if self._next_check is None or round_ < self._next_check - self._lead:
             return None
         at, self._next_check = self._next_check, None
@@ -108,6 +110,13 @@ class Chair:
             m = self._settings.dimension
             yield_, whitening = m / units.rate / self._sensors, units.whitening[np.tril_indices(m)]
         return self._order("start", at, self._typical_cost, yield_, self._sensors, whitening)
+
+    def _retire(self, at: int) -> tuple[str, Records]:
+        """The order also keeps the relaxed plan, and makes the first change of the weights."""
+        do, _, softness, suspect = self._decision
+        self._retired, self._decision = True, Decision(do & Do.ROUND)
+        self._schedule(at + max(CORE_PERIOD // 2, self._lead + 1))
+        return self._order("retire", at, do, softness, suspect)
 
     def hear(self, round_: int, sums: Vector) -> None:
         report = Report(*sums[: len(Report._fields)])
@@ -144,7 +153,8 @@ class Chair:
     def _schedule(self, earliest: int) -> None:
         """Check in step with the restarts, where the iterate is at its best."""
         if self._settings.tol > 0:
-            self._next_check = -(-earliest // PERIOD) * PERIOD
+            period = CORE_PERIOD if self._retired else PERIOD
+            self._next_check = -(-earliest // period) * period
 
     def _publish(self, price: Vector) -> Vector:
         """A triangular root of the price, which stays semidefinite however the root is rounded."""

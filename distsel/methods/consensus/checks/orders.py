@@ -44,6 +44,7 @@ class Report(NamedTuple):
     digest: Any
     starved: Any  # sensors below their minimum rate
     worth: Any  # what the minimum rates cost at the margin
+    used: Any  # the nodes that the plan uses
 
 
 MINIMA = 2
@@ -57,12 +58,13 @@ def matrix_size(settings: Settings) -> int:
 def order_records(settings: Settings) -> dict[str, np.dtype[Any]]:
     matrix = (matrix_size(settings),)
     scales = [("cost", "<f4"), ("yield", "<f4"), ("sensors", "<u2")]
-    check = [("do", "u1"), ("softness", "<f2"), ("suspect", "<u2"), ("settle", "<u2")]
-    check += [("margin", "<f4"), ("budget", "<f4")]
+    weights = [("do", "u1"), ("softness", "<f2"), ("suspect", "<u2")]
+    check = [*weights, ("settle", "<u2"), ("margin", "<f4"), ("budget", "<f4")]
     # Single precision costs the bound about 1e-6 of its value, which a tight tolerance would feel.
     price = "<f4" if settings.tol >= 1e-4 else "<f8"
     return {
         "start": np.dtype([*HEADER, *scales, ("whitening", "<f8", matrix)]),
         "check": np.dtype([*HEADER, *check, ("price", price, matrix)]),
+        "retire": np.dtype([*HEADER, *weights]),
         "stop": np.dtype([*HEADER, ("do", "u1"), ("status", "u1")]),
     }

@@ -50,6 +50,12 @@ class Poll:
         self._sent = np.zeros(block.size, dtype=np.uint16)
         self._changed = False
         self.totals: dict[int, Vector] = {}  # the reports that have reached a chair
+        # The edges to children who are no longer checked; and to those who need no stop either.
+        self.unchecked, self.finished = np.zeros((2, len(block.owners)), dtype=bool)
+
+    def reported(self, place: int) -> Vector:
+        """By edge: one of the sums in that child's last report."""
+        return self._from_children["sums"][:, place] * self._tree.children
 
     def issue(self, kind: str, rows: Indices, orders: Records) -> None:
         self._orders[kind][rows] = orders
@@ -108,6 +114,7 @@ class Poll:
                 wanted = speaking[owners]
             else:
                 continue
+            wanted &= ~(self.finished if kind == "stop" else self.unchecked)
             if len(edges := np.flatnonzero(self._tree.children & wanted)):
                 posts.append(Post(kind, edges, orders[owners[edges]], broadcast=True))
         self._unsent = {}
@@ -116,7 +123,7 @@ class Poll:
     def _pass_reports(self) -> list[Post]:
         self._changed = False
         block, parents = self._block, self._tree.parents
-        children = np.flatnonzero(self._tree.children)
+        children = np.flatnonzero(self._tree.children & ~self.unchecked)
         owners, reports = block.owners[children], self._from_children[children]
         ready = (self._own["serial"] == self.serials) & (self.serials > 0)
         ready[owners[reports["serial"] != self.serials[owners]]] = False

@@ -123,11 +123,17 @@ class Repair:
         return choice_of(self._block, self.rates, links)
 
     def digest(self) -> Vector:
-        """Whole numbers, so that the sum over the network is exact."""
-        held, offered = (
-            np.round(self._block.keys * x) for x in (self._allowed(), self._links[:, IN])
-        )
+        held, offered = self._in_whole_numbers()
         return self._block.total(held - offered)
+
+    def open_links(self) -> Mask:
+        """The edges with an offer either way. If the digest was zero, both ends agree on them."""
+        return sum(self._in_whole_numbers()) + self.probabilities * self._uplinks > 0
+
+    def _in_whole_numbers(self) -> tuple[Vector, Vector]:
+        """The offers held and made, such that their sum over the network is exact."""
+        keys = self._block.keys
+        return np.round(keys * self._allowed()), np.round(keys * self._links[:, IN])
 
     def prices(self) -> Vector:
         """(out, in) prices that never charge a sender more than its receiver is paid."""

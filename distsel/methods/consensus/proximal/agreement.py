@@ -12,6 +12,8 @@ distances that m and u have gone: a price that has far to go gets there sooner w
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from distsel.kernel import bind
@@ -21,12 +23,15 @@ PERIOD = 30  # rounds between restarts, in the part of a run in which most relax
 # (until round, period). Steps are furthest from right at the start. A problem that lasts is badly
 # conditioned, and its slow motions need a long period to show.
 SCHEDULE = ((60, 10), (480, PERIOD), (1200, 2 * PERIOD), (4800, 4 * PERIOD), (np.inf, 8 * PERIOD))
+# The core is small, and its problems are solved only roughly, one after another.
+CORE_PERIOD = int(__import__("os").environ.get("CP", 20))
+CORE_SCHEDULE = ((1200, CORE_PERIOD), (2400, 2 * CORE_PERIOD), (np.inf, 6 * CORE_PERIOD))
 LOSSY_RELAXATION = 0.8  # with stale copies, the map is nonexpansive only on average
 
 
-def anchor_weight(round_: int) -> float:
+def anchor_weight(round_: int, schedule: Sequence[tuple[float, int]]) -> float:
     """Halpern's 1/(k + 1), or 0 at a restart. It depends on the round alone, so all ends agree."""
-    k = round_ % next(period for until, period in SCHEDULE if round_ <= until)
+    k = round_ % next(period for until, period in schedule if round_ <= until)
     return 1 / (k + 1) if k else 0.0
 
 

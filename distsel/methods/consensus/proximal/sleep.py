@@ -41,6 +41,11 @@ class Sleep:
         )
         self._upward[parents[parents >= 0]] = True
 
+    def drop(self, edges: Mask) -> None:
+        """These edges are never used again."""
+        self._upward &= ~edges
+        self._woken = self._woken[~edges[self._woken]]
+
     def announce(self, rows: Mask, prices: Vector) -> None:
         edges = rows[self._block.owners]
         self._targets[edges] = prices[self._block.owners[edges]]

@@ -18,7 +18,7 @@ support function.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,14 @@ import numpy as np
 from distsel.kernel import Projection, bind
 from distsel.methods.consensus.costs import Costs
 from distsel.methods.consensus.criteria import Criterion
-from distsel.methods.consensus.proximal.agreement import PERIOD, Agreement, anchor_weight
+from distsel.methods.consensus.proximal.agreement import (
+    CORE_PERIOD,
+    CORE_SCHEDULE,
+    PERIOD,
+    SCHEDULE,
+    Agreement,
+    anchor_weight,
+)
 from distsel.methods.consensus.proximal.doze import Doze
 from distsel.methods.consensus.proximal.exchange import Changes, Exchange, Snapshots
 from distsel.methods.consensus.proximal.sleep import Sleep
@@ -70,6 +77,7 @@ class Proximal:
         rows, edges, size = block.size, len(block.owners), packed_size(settings.dimension)
         self.shared_prices = not settings.lossy
         self.starts_again, self._origin = True, 0  # the round from which the periods count
+        self._schedule: Sequence[tuple[float, int]] = SCHEDULE
         self.margins = np.zeros(rows)
         self._own = Projection(settings.problem, block.starts, block.reliabilities, block.max_rates)
         self._own.highest[:] = 0  # until the briefing comes
@@ -166,8 +174,17 @@ class Proximal:
             if rows[row]:
                 demand.agreement.begin(np.array([0]), first[row], step[row])
 
+    def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
+        self._origin, self._schedule = round_ - round_ % CORE_PERIOD, CORE_SCHEDULE
+        self._started &= ~retiring
+        self._own.highest[retiring] = 0
+        self._links.members &= ~dropped
+        self._prices.members &= ~dropped
+        if self._sleep:
+            self._sleep.drop(dropped)
+
     def absorb(self, round_: int, inbox: Inbox) -> None:
-        weight = anchor_weight(round_ - self._origin)
+        weight = anchor_weight(round_ - self._origin, self._schedule)
         self._nodes.mine[:] = self._own.nodes
         self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
