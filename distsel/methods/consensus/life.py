@@ -122,7 +122,7 @@ class Life:
         self._budgets = np.full(rows, np.inf)
         self._settle_from, self._report_at = np.full((2, rows), NEVER)
         self._kept = self._relaxed = Choice(np.zeros((rows, 2)), *np.zeros((2, len(block.owners))))
-        self._challenged = np.zeros(rows, dtype=bool)
+        self._challenged, self._suspects = np.zeros((2, rows), dtype=bool)  # ever, and now
         self._tree, self._offering = np.zeros((2, len(block.owners)), dtype=bool)
 
     def _census(self) -> Vector:
@@ -328,6 +328,7 @@ class Life:
         softness[rows] = orders["softness"]
         suspects = self._mask(rows[orders["suspect"] == block.addresses[rows]])
         self._challenged |= suspects
+        self._suspects[rows] = suspects[rows]
         costs.reweight(reweight, choice_of(block, *self._solver.iterate()), softness, suspects)
         costs.reweight(challenge, self._kept, softness, suspects)
         costs.confine(polish, self._kept)
@@ -358,6 +359,7 @@ class Life:
                 starved=repair.rates < self._block.min_rates * (1 - 1e-9),
                 worth=worth,
                 used=self._in_use(),
+                suspect=choice.nodes[:, 1] * self._suspects,
             )
             sums = np.column_stack([*report, repair.rates[:, None] * self._information])
             self._poll.submit(np.flatnonzero(ending), repair.serials[ending], sums[ending])

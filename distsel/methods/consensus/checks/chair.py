@@ -115,7 +115,7 @@ class Chair:
         """The order also keeps the relaxed plan, and makes the first change of the weights."""
         do, _, softness, suspect = self._decision
         self._retired, self._decision = True, Decision(do & Do.ROUND)
-        self._schedule(at + max(CORE_PERIOD // 2, self._lead + 1))
+        self._schedule(at + self._lead + 1)  # no check is ordered before that
         return self._order("retire", at, do, softness, suspect)
 
     def hear(self, round_: int, sums: Vector) -> None:

@@ -45,6 +45,7 @@ class Report(NamedTuple):
     starved: Any  # sensors below their minimum rate
     worth: Any  # what the minimum rates cost at the margin
     used: Any  # the nodes that the plan uses
+    suspect: Any  # how far the challenged node is still awake
 
 
 MINIMA = 2

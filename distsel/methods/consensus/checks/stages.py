@@ -1,10 +1,10 @@
 """When the chair moves on: from the relaxed problem, through reweighting, to the rounded plan.
 
-After the relaxed problem every check rounds at delta, so each feasible one is a plan that could be
-deployed, and the sensors keep the sparsest so far. A step that goes wrong costs rounds, and never
-the answer. That makes it safe to try more than the paper does: once the weights have settled, the
-weakest node of the kept plan is challenged with a high weight, to see whether the rest can do
-without it.
+After the relaxed problem, only its core works on. Every check then rounds at delta, so each
+feasible one is a plan that could be deployed, and the sensors keep the sparsest so far. A step that
+goes wrong costs rounds, and never the answer. That makes it safe to try more than the paper does:
+once the weights have settled, the weakest node of the kept plan is challenged with a high weight,
+to see whether the rest can do without it.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ DESCENT = (3.0, 1.0, 0.5, 0.3)
 CHALLENGE = (1.0, 0.5)
 STEP_TOLERANCE = 0.03  # a weighted problem is only a means to a support
 PATIENCE = 10  # the most checks that one step may take: about what a whole relaxed problem does
+CHALLENGE_PATIENCE = 6  # a suspect that can be spared is nearly always off by then
 # A plan that is not yet feasible, but has at most PROMISE of the kept one's count, is given longer;
 # and longer still if its cost is near the bound. Far below it, rounding may have cut a route.
 PROMISE, LONGER_PATIENCE, LONGEST_PATIENCE = 0.75, 50, 150
@@ -110,12 +111,9 @@ class Stages:
             return Decision(keep | self._rounding)
         if verdict.round_ > OVERDUE:
             self._ahead = self._ahead[-1:]
-        elif self._step.change == Do.CHALLENGE and not keep and self._changed_nothing(report):
-            self._ahead.pop(0)
+        elif self._step.change == Do.CHALLENGE and not keep and report.suspect:
+            self._ahead.pop(0)  # the suspect cannot be spared, so its second step is skipped
         return self._next_step(keep, weakest)
-
-    def _changed_nothing(self, report: Report) -> bool:
-        return self._near(report) and bool(self._kept and round(report.count_, 9) == self._kept[0])
 
     def _near(self, report: Report) -> bool:
         return abs(report.cost - self._bound) <= self.tolerance * self._bound
@@ -141,6 +139,8 @@ class Stages:
     def _ends(self, step: Step, verdict: Verdict) -> bool:
         report = verdict.report
         near, patience = self._near(report), PATIENCE
+        if step.change == Do.CHALLENGE and report.suspect:
+            patience = CHALLENGE_PATIENCE
         promising = report.count_ < PROMISE * (self._kept[0] if self._kept else inf)
         if promising and verdict.round_ <= OVERDUE:
             patience = LONGEST_PATIENCE if near else PATIENCE if step.rough else LONGER_PATIENCE

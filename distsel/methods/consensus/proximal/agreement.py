@@ -24,8 +24,8 @@ PERIOD = 30  # rounds between restarts, in the part of a run in which most relax
 # conditioned, and its slow motions need a long period to show.
 SCHEDULE = ((60, 10), (480, PERIOD), (1200, 2 * PERIOD), (4800, 4 * PERIOD), (np.inf, 8 * PERIOD))
 # The core is small, and its problems are solved only roughly, one after another.
-CORE_PERIOD = int(__import__("os").environ.get("CP", 20))
-CORE_SCHEDULE = ((1200, CORE_PERIOD), (2400, 2 * CORE_PERIOD), (np.inf, 6 * CORE_PERIOD))
+CORE_PERIOD = 10
+CORE_SCHEDULE = ((1200, CORE_PERIOD), (2400, PERIOD), (np.inf, 4 * PERIOD))
 LOSSY_RELAXATION = 0.8  # with stale copies, the map is nonexpansive only on average
 
 
