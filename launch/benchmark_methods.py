@@ -1,6 +1,6 @@
 """Rounds, sparsity and energy of the distributed methods, on the test cases and on fresh networks.
 
-python launch/benchmark_methods.py [relaxed] [plans] [coba] [lossy] [frugal] [uneven]
+python launch/benchmark_methods.py [relaxed] [plans] [coba] [lossy] [frugal] [sizes] [uneven]
 The sensors run with no reference. The central solver judges them afterwards.
 """
 
@@ -17,6 +17,7 @@ from statistics import median
 from typing import Any
 
 import networks
+from benchmark_auction import each, papers, run, spread
 
 import central
 import distsel
@@ -62,15 +63,15 @@ def judge(job: tuple[Name, Row]) -> Row | None:
     truth = distsel.solve_central(scenario, **asked).to_dict()
     if truth["status"] == "infeasible":
         return None
-    run = distsel.run(scenario, no_reference=True, trace_every=0, **options).to_dict()
-    gap = abs(run["relaxed"]["objective"] / truth.get("relaxed", truth)["objective"] - 1)
+    found = distsel.run(scenario, no_reference=True, trace_every=0, **options).to_dict()
+    gap = abs(found["relaxed"]["objective"] / truth.get("relaxed", truth)["objective"] - 1)
     return {
-        "verified": run["verified"],
-        "rounds": run["rounds"],
-        "error": max(gap, run["relaxed"]["violation"]),
-        "joules": run["traffic"]["joules"],
-        "tsch": tsch_joules(run),
-        "counts": (run["audit"]["l0_objective"], truth["audit"]["l0_objective"]),
+        "verified": found["verified"],
+        "rounds": found["rounds"],
+        "error": max(gap, found["relaxed"]["violation"]),
+        "joules": found["traffic"]["joules"],
+        "tsch": tsch_joules(found),
+        "counts": (found["audit"]["l0_objective"], truth["audit"]["l0_objective"]),
     }
 
 
@@ -116,26 +117,48 @@ def lossy() -> None:
 
 
 def frugal() -> None:
-    """Joules beside the default's and `collect`'s, network by network."""
-    names = fresh(6)
+    """The default's joules over each variant's, for the relaxed problem."""
+    names = fresh(4)
     parts: list[Row] = [{name: True} for name in SAVINGS]
     parts += [{"frugal": True, name: False} for name in SAVINGS[1:]]
-    for relaxed_, variants in ((True, parts), (False, [])):
-        default, collect = (
-            measure(names, relaxed=relaxed_, method=m) for m in ("proximal", "collect")
-        )
-        ratio("default / collect", default, collect)
-        for variant in ({"frugal": True}, *variants):
-            rows = measure(names, relaxed=relaxed_, **variant)
-            ratio("default / this", default, rows)
-            ratio("this / collect", rows, collect)
+    default = measure(names, relaxed=True)
+    for variant in ({"frugal": True}, *parts):
+        ratio("default / this", default, measure(names, relaxed=True, **variant))
+
+
+def _whole(sensors: int, seed: int, frugal: bool) -> Row | None:
+    scenario, problem = papers(seed, {"sensors": sensors}), ("ssls", "ssrls")[seed // 2 % 2]
+    lean = run(scenario, "collect", problem=problem, best_links=5)
+    if not lean["verified"]:
+        return None
+    ours = run(scenario, "proximal", problem=problem, frugal=frugal)
+    assert ours["verified"]
+    traffic = ours["traffic"]
+    early = sum(traffic["by_stage"][stage]["joules"] for stage in ("setup", "relaxed"))
+    return {
+        "rounds": ours["rounds"],
+        "minutes on the air": traffic["air_seconds"] / 60,
+        "joules": traffic["joules"],
+        "share before the core": early / traffic["joules"],
+        "over best 5 links": traffic["joules"] / lean["traffic"]["joules"],
+        "under tsch": tsch_joules(ours) / tsch_joules(lean),
+    }
+
+
+def sizes() -> None:
+    """Whole plans beside `collect --best-links 5`: the median, with the worst in brackets."""
+    for sensors, count in ((30, 24), (100, 12), (500, 4), (2000, 2)):
+        for frugal_ in (False, True):
+            rows = each(_whole, [(sensors, 90_001 + n, frugal_) for n in range(count)])
+            figures = ", ".join(f"{key} {spread(row[key] for row in rows)}" for key in rows[0])
+            print(f"{sensors}{' --frugal' * frugal_}, {len(rows)} runs: {figures}", flush=True)
 
 
 def ratio(label: str, ours: list[Row], theirs: list[Row]) -> None:
     for price in ("joules", "tsch"):
         ratios = [a[price] / b[price] for a, b in zip(ours, theirs, strict=True)]
-        spread = f"median {median(ratios):.3g}, from {min(ratios):.3g} to {max(ratios):.3g}"
-        print(f"    {label}, {price}: {spread}")
+        range_ = f"median {median(ratios):.3g}, from {min(ratios):.3g} to {max(ratios):.3g}"
+        print(f"    {label}, {price}: {range_}")
 
 
 def _uneven(seed: int) -> Row | None:
@@ -147,12 +170,12 @@ def _uneven(seed: int) -> Row | None:
         return None
     if truth["status"] == "infeasible":
         return None
-    run = distsel.run(scenario, no_reference=True, trace_every=0, **options).to_dict()
-    ours, theirs = run.get("weighted_l0_objective", 0), truth["weighted_l0_objective"]
-    dense = run["verified"] and ours > max(1.3 * theirs, theirs + 2) + 1e-9
-    if dense or not run["verified"]:
-        print(f"seed {seed}: {run['status']}, l0 {ours:.3g} against {theirs:.3g}", flush=True)
-    return {"rounds": run["rounds"], "verified": run["verified"], "dense": dense}
+    found = distsel.run(scenario, no_reference=True, trace_every=0, **options).to_dict()
+    ours, theirs = found.get("weighted_l0_objective", 0), truth["weighted_l0_objective"]
+    dense = found["verified"] and ours > max(1.3 * theirs, theirs + 2) + 1e-9
+    if dense or not found["verified"]:
+        print(f"seed {seed}: {found['status']}, l0 {ours:.3g} against {theirs:.3g}", flush=True)
+    return {"rounds": found["rounds"], "verified": found["verified"], "dense": dense}
 
 
 def uneven() -> None:
@@ -167,6 +190,6 @@ def uneven() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (relaxed, plans, coba, lossy, frugal, uneven)}
+    parts = {part.__name__: part for part in (relaxed, plans, coba, lossy, frugal, sizes, uneven)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -34,6 +34,7 @@ LAP = 60  # rounds: enough to make the observer's gather cheap, and few enough t
 LEDGER_CELLS = 4_000_000  # edges times rounds, in the ledger at once
 # The hosts tell each other's ledgers who has begun or ceased to listen. No program sees this.
 LISTENING = "listening"
+LEAVING = "leaving"  # likewise: the host at the other end will exchange no more
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Log(NamedTuple):
     """A lap, as views into one flat buffer."""
 
     buffer: Vector
-    state: Vector  # the last round in which a sensor ran, and how many still do
+    state: Vector  # the last round in which a sensor ran; how many still do; and 1 if it has left
     stages: Vector  # by round
     totals: Vector  # [entry, round]
     busy: Vector  # [round, one of the block's radios]: the frames that it sent or heard
@@ -83,11 +84,11 @@ class Log(NamedTuple):
     def empty(cls, job: Job, block: Block) -> Log:
         count = -(-LAP // job.trace_every) if job.trace_every and not job.computer else 0
         by_round = 1 + len(ENTRIES) + len(block.radios)
-        return cls.within(np.zeros(2 + LAP * by_round + count * cls.width(block)), block)
+        return cls.within(np.zeros(3 + LAP * by_round + count * cls.width(block)), block)
 
     @classmethod
     def within(cls, buffer: Vector, block: Block) -> Log:
-        sizes = [2, LAP, LAP * len(ENTRIES), LAP * len(block.radios)]
+        sizes = [3, LAP, LAP * len(ENTRIES), LAP * len(block.radios)]
         state, stages, totals, busy, samples = np.split(buffer, np.cumsum(sizes))
         tables = (
             totals.reshape(-1, LAP),
@@ -131,10 +132,15 @@ def _program(job: Job, block: Block, build: Build) -> Program:
 
 
 class Host:
-    def __init__(self, job: Job, share: Share, build: Build | None = None) -> None:
+    def __init__(
+        self, job: Job, share: Share, build: Build | None = None, may_leave: bool = False
+    ) -> None:
+        """One that `may_leave` does so once its sensors are beyond anyone's call."""
         self.job, self._share, block = job, share, share.block
         self.program = _program(job, block, build or registry.find(job.method).build)
-        self.topics = self.program.topics | {LISTENING: np.dtype("?")}
+        self.topics = self.program.topics | dict.fromkeys((LISTENING, LEAVING), np.dtype("?"))
+        self._may_leave = may_leave and registry.find(job.method).stops_for_good and not job.deaths
+        self.left = False
         fitting = LEDGER_CELLS // max(len(block.owners), 1)
         self._batch = max(n for n in range(1, LAP + 1) if LAP % n == 0 and n <= max(fitting, 1))
         self._ledger = Ledger(block, share.paths, job.channel, job.hardware, self._batch)
@@ -148,7 +154,7 @@ class Host:
         self.first_round = 1 - LAP
 
     def lap(self, exchange: Exchange) -> None:
-        """A host whose sensors have all stopped still exchanges, so that no neighbour waits."""
+        """Until it has left, a host exchanges in every round, so that no neighbour waits."""
         job, log, batch = self.job, self.log, self._batch
         self.first_round += LAP
         sampled = job.sampled(self.first_round) if len(log.samples) else range(0)
@@ -163,7 +169,7 @@ class Host:
                 self._swap(slot, round_, posts, exchange)
             log.totals[:, start : start + batch] = self._ledger.settle(first)
             log.busy[start : start + batch] = self._ledger.busy
-        log.stages[:], log.state[1] = stages.max(axis=1), self._running
+        log.stages[:], log.state[1:] = stages.max(axis=1), (self._running, self.left)
 
     def outcome(self, rounds: int) -> Outcome:
         """The run took so many `rounds`, of all hosts."""
@@ -199,6 +205,11 @@ class Host:
 
     def _swap(self, slot: int, round_: int, posts: Sequence[Post], exchange: Exchange) -> None:
         """A frame for a node that is not listening is not received."""
+        if self.left:
+            return
+        if self._may_leave and not (self._running or posts or self._near.any() or self._far.any()):
+            edges = np.flatnonzero(self._hosted)
+            self.left, posts = True, [Post(LEAVING, edges, self._hosted[edges])]
         listening = self.program.listening(round_)
         if listening.tobytes() != self._listening:
             near = listening & self._hosted
@@ -210,6 +221,8 @@ class Host:
         for topic, post in exchange(posts).items():
             if topic == LISTENING:
                 self._far[post.edges] = post.records
+            elif topic == LEAVING:
+                continue
             elif not self._deaf and len(post.edges):
                 inbox[topic] = post
             elif (heard := self._near[post.edges]).any():

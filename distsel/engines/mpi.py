@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from distsel.engines.waiting import wait
 from distsel.errors import InputError
 
 WORLD = MPI.COMM_WORLD
+LAP_TAG = 1  # of logs and their answers; the rounds' own messages have tag 0
 
 
 class MpiEngine:
@@ -34,13 +36,9 @@ class MpiEngine:
         self._dealt = False
 
     def run(self, job: Job, shares: Sequence[Share], watch: Watcher) -> tuple[list[Outcome], float]:
-        sizes = [Log.empty(job, share.block).buffer.size for share in shares]
-        gathered = np.zeros(sum(sizes))
-        parts = np.split(gathered, np.cumsum(sizes)[:-1])
-        logs = [Log.within(part, share.block) for part, share in zip(parts, shares, strict=True)]
         with abort_on_failure():
             self.deal([(_host, job, share) for share in shares])
-            return _host(job, shares[0], (watch, logs, [gathered, sizes]))
+            return _host(job, shares[0], _Observer(job, shares, watch))
 
     @contextmanager
     def pool(self) -> Iterator[Any]:
@@ -95,26 +93,51 @@ def abort_on_failure() -> Iterator[None]:
 
 
 def _wait_quietly() -> None:
-    """For as long as rank 0 reads the input and solves the reference."""
+    """For as long as rank 0 reads the input and solves the reference, or others still run."""
     wait(WORLD.Ibarrier().Test, spin=0, nap=0.02)
 
 
-def _host(
-    job: Job, share: Share, observer: tuple[Watcher, list[Log], list[Any]] | None = None
-) -> tuple[list[Outcome], float]:
-    host = Host(job, share)
+class _Observer:
+    """Rank 0's part after each lap. It hears only from the ranks that have not left."""
+
+    def __init__(self, job: Job, shares: Sequence[Share], watch: Watcher) -> None:
+        self._watch, self._ranks = watch, list(range(1, len(shares)))
+        self.logs = [Log.empty(job, share.block) for share in shares]
+
+    def __call__(self, host: Host) -> bool:
+        """Whether to go on."""
+        logs, self.logs[0] = self.logs, host.log
+        coming = [WORLD.Irecv(logs[rank].buffer, rank, LAP_TAG) for rank in self._ranks]
+        wait(partial(MPI.Request.Testall, coming))
+        go_on = self._watch(host.first_round, logs, host.program.minutes)
+        for rank in self._ranks.copy():
+            if not logs[rank].state[2]:
+                WORLD.Send(np.array([go_on], np.int8), rank, LAP_TAG)
+            elif go_on:  # its last log is not to be counted again
+                self._ranks.remove(rank)
+                logs[rank].buffer[:] = 0
+        return go_on
+
+
+def _report(host: Host) -> bool:
+    """Any other rank's part after each lap: whether to go on."""
+    go_on = np.zeros(1, np.int8)
+    wait(WORLD.Isend(host.log.buffer, 0, LAP_TAG).Test)
+    if not host.left:
+        wait(WORLD.Irecv(go_on, 0, LAP_TAG).Test)
+    return bool(go_on[0])
+
+
+def _host(job: Job, share: Share, observer: _Observer | None = None) -> tuple[list[Outcome], float]:
+    host = Host(job, share, may_leave=True)
     exchange = connect(WORLD, share, host.topics)
-    go_on = np.ones(1, dtype=np.int8)
     WORLD.Barrier()
     start = time.perf_counter()
-    while go_on[0]:
+    host.lap(exchange)
+    while (observer or _report)(host):
         host.lap(exchange)
-        gathering = WORLD.Igatherv(host.log.buffer, observer[2] if observer else None)
-        wait(gathering.Test)
-        if observer:
-            go_on[0] = observer[0](host.first_round, observer[1], host.program.minutes)
-        wait(WORLD.Ibcast(go_on).Test)
     seconds = time.perf_counter() - start
     exchange.close()
-    rounds = WORLD.bcast(last_round(observer[1]) if observer else None)  # for the ledger alone
+    _wait_quietly()
+    rounds = WORLD.bcast(last_round(observer.logs) if observer else None)  # for the ledger alone
     return WORLD.gather(host.outcome(rounds)) or [], seconds

@@ -2,7 +2,8 @@
 
 Each edge that leaves a rank has a fixed slot, with a flag and a record for every topic. A rank
 swaps one buffer of slots with each neighbouring rank in every round, on persistent requests. An
-unset flag is the radio's silence: it keeps the ranks in step, and carries nothing.
+unset flag is the radio's silence: it keeps the ranks in step, and carries nothing. A rank that says
+it is leaving is swapped with no more.
 
 Records of any length fit no slot, so a method that has them swaps a parcel of posts instead.
 """
@@ -15,7 +16,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from distsel.engines.host import Share
+from distsel.engines.host import LEAVING, Share
 from distsel.engines.waiting import Swap, wait
 from distsel.kernel import bind
 from distsel.node.contract import Inbox, Indices, Post, Records
@@ -40,8 +41,8 @@ class Parcels:
         requests = [communicator.isend(self._for(peer, posts), peer) for peer in self._peers]
         arrived = self._for(communicator.rank, posts)
         for peer in self._peers:
-            wait(partial(communicator.iprobe, peer))
-            arrived += communicator.recv(source=peer)
+            wait(partial(communicator.iprobe, peer, 0))
+            arrived += communicator.recv(source=peer, tag=0)
         MPI.Request.waitall(requests)
         inbox: dict[str, Post] = {}
         for post in arrived:
@@ -83,15 +84,13 @@ class Slots:
         self._sorter = _Sorter(incoming, arriving, topics)
 
         peers, firsts = np.unique(hosts[arriving], return_index=True)
-        requests = [
-            start([part.view(np.uint8), MPI.BYTE], int(peer))
-            for start, slots in (
-                (communicator.Recv_init, incoming),
-                (communicator.Send_init, outgoing),
-            )
-            for peer, part in zip(peers, np.split(slots, firsts[1:]), strict=False)
-        ]
-        self._swap = Swap(requests)
+        parts = (np.split(slots, firsts[1:]) for slots in (incoming, outgoing))
+        self._hosts, self._channels = hosts, {}  # by rank: its incoming slots, and the requests
+        for peer, theirs, ours in zip(peers.tolist(), *parts, strict=False):
+            receive = communicator.Recv_init([theirs.view(np.uint8), MPI.BYTE], peer, 0)
+            send = communicator.Send_init([ours.view(np.uint8), MPI.BYTE], peer, 0)
+            self._channels[peer] = theirs, [receive, send]
+        self._swap = Swap([pair[way] for way in (0, 1) for _, pair in self._channels.values()])
 
     def __call__(self, posts: Sequence[Post]) -> Inbox:
         inbox: dict[str, Post] = {}
@@ -110,6 +109,11 @@ class Slots:
         self._swap()
         for post in self._sorter():
             _merge(inbox, post)
+        if gone := inbox.get(LEAVING):
+            for peer in self._channels.keys() & set(self._hosts[gone.edges].tolist()):
+                slots, requests = self._channels.pop(peer)
+                slots["sent"] = False
+                self._swap.drop(requests)
         return inbox
 
     def close(self) -> None:

@@ -37,6 +37,11 @@ class Swap:
         # A running mean, in which one long wait counts for little.
         self._usual += 0.2 * (min(time.monotonic() - start, 2 * usual + LONG) - usual)
 
-    def close(self) -> None:
-        for request in self._requests:
+    def drop(self, requests: list[MPI.Prequest]) -> None:
+        self._requests = [kept for kept in self._requests if kept not in requests]
+        self._usual = 0.0  # fewer ranks share the cores now
+        for request in requests:
             request.Free()
+
+    def close(self) -> None:
+        self.drop(self._requests)

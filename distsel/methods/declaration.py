@@ -21,6 +21,7 @@ class Method:
     whole_plans: bool = True  # or only --relaxed
     computer: bool = False  # whether the access points take part
     honours_required: bool = True
+    stops_for_good: bool = False  # whether a sensor that has stopped never listens again
 
     def refuse_unsupported(self, settings: Settings, required: bool) -> None:
         if settings.problem == "sensors":

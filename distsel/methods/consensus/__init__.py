@@ -23,7 +23,7 @@ def _coba(block: Block, settings: Settings) -> Program:
     return Life(Coba, block, settings)
 
 
-PROXIMAL = Method("proximal", _proximal, reads=("tol", "challenges", *SAVINGS))
+PROXIMAL = Method("proximal", _proximal, reads=("tol", "challenges", *SAVINGS), stops_for_good=True)
 COBA = Method(
     "coba",
     _coba,
