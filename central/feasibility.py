@@ -23,16 +23,22 @@ def nobody_on(problem: Problem) -> str:
     return "Every battery is empty. Give some sensors a battery above 0."
 
 
+def check_required(problem: Problem) -> None:
+    net = problem.network
+    if (stuck := net.marking(net.required) & ~viable(problem).rates).any():
+        raise Infeasible(
+            f"A required sensor cannot deliver: {_why_unusable(problem, stuck)}. "
+            f"Do not require it. {_more_capacity(problem)}"
+        )
+
+
 def check_structure(problem: Problem) -> None:
     """Raise Infeasible for the causes that need no solver."""
     net, usable = problem.network, viable(problem).rates
     if not problem.alive.any():
         raise Infeasible(nobody_on(problem))
-    if (stuck := net.marking(net.required) & ~usable).any():
-        raise Infeasible(
-            f"A required sensor cannot deliver: {_why_unusable(problem, stuck)}. "
-            f"Do not require it. {_more_capacity(problem)}"
-        )
+    if net.required:
+        check_required(problem)
     if problem.kind == "links":
         if (problem.alive & ~usable).any():
             raise Infeasible(

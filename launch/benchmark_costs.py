@@ -14,15 +14,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import sys
 from statistics import median
 
+import networkx as nx
+import numpy as np
 from benchmark_auction import Row, each, papers, run, spread
 from matplotlib.figure import Figure
 
+import distsel
+from distsel.methods.auction.branches import STRONG
 from distsel.report.style import COLOURS, styled
 from distsel.runs.traffic import tsch_joules
 
 FIRST_SEED = 70_000
 # How many networks of each kind. Each is solved under both problems.
-SIZES = {30: 15, 100: 8, 500: 5, 2000: 3}
+SIZES = {30: 15, 100: 8, 500: 10, 2000: 3}
 TIGHT: dict[str, tuple[int, Row]] = {
     "30, m = 4, gamma 0.8": (4, {"sensors": 30, "dim": 4, "gamma": 0.8}),
     "500, m = 4, gamma 0.12": (1, {"sensors": 500, "dim": 4, "gamma": 0.12}),
@@ -34,28 +38,48 @@ WAYS: dict[str, dict[str, Row]] = {
     "auction": {f"{tol:g}": {"tol": tol} for tol in (0.9, 0.1, 0.001)},
 }
 LEAN, WHOLE, AUCTION = ("collect", "5"), ("collect", "all"), ("auction", "0.001")
-EVERY_WAY = [(method, label) for method in WAYS for label in WAYS[method]]
+NEARBY, HOPS = ("nearby", "2"), 2  # the best 2 links, of the sensors within so many hops only
+EVERY_WAY = [*((method, label) for method in WAYS for label in WAYS[method]), NEARBY]
 PRICES = {"bytes": "--mac bytes", "tsch": "--mac tsch"}
 Way = tuple[str, str]
 
 
+def far_sensors(scenario: distsel.Scenario) -> list[str]:
+    """Those that the access points' beacons would not reach, if they had a limit of HOPS."""
+    net = scenario.network
+    strong, graph = net.reliabilities >= STRONG, nx.empty_graph(net.size + 1)
+    graph.add_edges_from(np.column_stack([net.senders, net.receivers.clip(max=net.size)])[strong])
+    near = nx.single_source_shortest_path_length(graph, net.size, HOPS)
+    return [name for i, name in enumerate(net.sensor_ids) if i not in near]
+
+
+def attempts(scenario: distsel.Scenario, way: Way, **options: object) -> list[Row]:
+    """If the nearby sensors give no plan, all are asked, and both tries are paid for."""
+    if way != NEARBY:
+        return [run(scenario, way[0], **WAYS[way[0]][way[1]], **options)]
+    way = "collect", way[1]
+    found = attempts(scenario, way, forbid=far_sensors(scenario), **options)
+    return found if found[0]["verified"] else found + attempts(scenario, way, **options)
+
+
 def measure(seed: int, shape: Row, problem: str, ways: list[Way]) -> Row | None:
     scenario, rows = papers(seed, shape), {}
-    for method, label in ways:
-        options = WAYS[method][label] | {"problem": problem}
-        found = run(scenario, method, **options)
-        if found["status"] == "infeasible":
+    for way in ways:
+        runs = attempts(scenario, way, problem=problem)
+        if runs[-1]["status"] == "infeasible":
             return None
-        assert found["verified"]
-        rows[f"{method} {label}"] = row = {
-            "bytes": found["traffic"]["joules"],
-            "tsch": tsch_joules(found),
-            "busiest": found["traffic"]["busiest"]["joules"],
-            "rounds": found["rounds"],
-            "l0": found["audit"]["l0_objective"],
+        assert runs[-1]["verified"]
+        rows[" ".join(way)] = row = {
+            "bytes": sum(found["traffic"]["joules"] for found in runs),
+            "tsch": sum(map(tsch_joules, runs)),
+            "busiest": sum(found["traffic"]["busiest"]["joules"] for found in runs),
+            "rounds": sum(found["rounds"] for found in runs),
+            "l0": runs[-1]["audit"]["l0_objective"],
+            "sensors": runs[-1]["audit"]["sensors"],
         }
-        if (method, label) in (LEAN, AUCTION):
-            row["arq"] = run(scenario, method, channel="arq", **options)["traffic"]["joules"]
+        if way in (LEAN, AUCTION):
+            (found,) = attempts(scenario, way, problem=problem, channel="arq")
+            row["arq"] = found["traffic"]["joules"]
     return rows
 
 
@@ -81,6 +105,7 @@ def report(name: str, count: int, shape: Row, ways: list[Way]) -> list[Row]:
         print(
             f"    {' '.join(way)}: {median(row['bytes'] for row in own):.3g} J,",
             f"{spread(row['rounds'] for row in own)} rounds,",
+            f"{spread(row['sensors'] for row in own)} sensors,",
             f"l0 {size(rows, way):.3f} ({max(ratios(rows, way, WHOLE, 'l0')):.2f}); over best 5:",
             ", ".join(f"{key} {spread(ratios(rows, way, LEAN, key))}" for key in costs),
             flush=True,
@@ -135,4 +160,4 @@ if __name__ == "__main__":
     for path in sys.argv[1:]:
         draw(measured).savefig(path, dpi=130)
     for name, (count, shape) in TIGHT.items():
-        report(name, count, shape, [LEAN, WHOLE, AUCTION])
+        report(name, count, shape, [LEAN, WHOLE, AUCTION, NEARBY])

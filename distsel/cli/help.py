@@ -68,8 +68,8 @@ COMMANDS = {
         "--out FILE",
         {
             "distsel scenario --nodes nodes.csv --access-point gate --radius 25 --out s.json": "",
-            "distsel scenario --links links.csv --access-point gate --out s.json \\": "",
-            "    --readings past.csv --rms 0.5": "",
+            "distsel scenario --links l.csv --access-point gate --readings past.csv --rms 0.5 "
+            "--out s.json": "",
         },
         "out nodes links readings rms max_sensors access_point radius",
     ),

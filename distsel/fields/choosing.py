@@ -16,6 +16,7 @@ FEWEST_TIMES = 4 * BLOCKS
 JUDGED_TIMES = 500  # of a longer block; more would only take longer
 PASSES, EXCHANGED = 3, 64  # of exchange; and the most sensors for which it pays
 DRAWS = 15  # of sensors at random
+ROUNDING = 1e-14  # of the readings' size: a smaller error is none
 
 Rule = Callable[[Field], Indices]
 
@@ -93,7 +94,8 @@ class Judge:
             sensors = rule(field)
             heard = readings[:, sensors]
             heard = heard if rates is None else at_rates(heard, rates)
-            errors.append(rms(field.rebuild(heard, sensors) - readings))
+            error = rms(field.rebuild(heard, sensors) - readings)
+            errors.append(error if error > ROUNDING * rms(readings) else 0.0)
         return float(np.mean(errors) + np.std(errors, ddof=1) / np.sqrt(len(errors)))
 
     def error_of(self, sensors: Indices, rates: Vector | None = None) -> float:

@@ -15,11 +15,12 @@ import numpy as np
 from central import Network, Plan
 from central.feasibility import round_up
 from distsel.fields.choosing import at_random
+from distsel.fields.faults import spikes
 from distsel.fields.model import Field, at_rates, rms
 from distsel.fields.stored import marks_of, restored
 from distsel.node.contract import Indices, Vector
 from distsel.options import ReplayOptions
-from distsel.readers.fitting import find_spikes
+from distsel.readers.fitting import name_spikes
 from distsel.readers.formats import Opener
 from distsel.readers.readings import read_values
 from distsel.runs.saved import Columns
@@ -67,7 +68,8 @@ def rebuild(
     field = restored(stored, ids) if stored else _of_an_older_scenario(net, places, values)
 
     present = np.array([name in found for name in ids])
-    find_spikes(table, [n for n in ids if n in found], values[:, present], "They count here.")
+    given = values[:, present]
+    name_spikes(table, [n for n in ids if n in found], given, spikes(given), "They count here.")
     remarks = [] if stored else [NO_MEANS]
     if stored and len({*stored["fitted"]} & {*marks_of(values, every_time=True)}) > 1:
         remarks.append(FITTED)

@@ -23,7 +23,7 @@ from distsel.readers.table import Say
 from distsel.scenarios.paper import constraints, sensor_defaults
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
-from distsel.text import flag, some
+from distsel.text import counted, flag, some
 
 
 class TableOptions(ReadingOptions, NetworkOptions):
@@ -184,11 +184,13 @@ def _fill_regressors(
                 )
     elif options.readings:
         table = opener.table(options.readings, "readings")
-        readings = usable_readings(table, *read_values(table, list(sensors), points, options)[:2])
+        ids, values, _ = read_values(table, list(sensors), points, options)
+        fixed = options.dim if "dim" in options.model_fields_set else None
+        readings = usable_readings(table, ids, values, fixed)
         if options.chooses_sensors:
-            say(
-                f"{table.path}: {len(readings.values):,} readings of {len(readings.ids):,} sensors."
-            )
+            gaps = counted(int(np.isnan(readings.values).sum()), "gap")
+            size = f"{len(readings.values):,} readings of {len(readings.ids):,} sensors"
+            say(f"{table.path}: {size}, with {gaps}.")
             if any("noise_std" in node for node in sensors.values()):
                 say("Warning: the nodes' noise_std is replaced by what the readings show.")
         fitted = {} if options.chooses_sensors else fit_sensors(table, readings, options.dim)
@@ -198,9 +200,7 @@ def _fill_regressors(
         known = set(fitted or readings.ids)
         if without := [name for name in sensors if name not in known]:
             listed = some(without, 10)
-            say(
-                f"With no readings that vary, these get a zero regressor and can forward: {listed}."
-            )
+            say(f"With no usable readings, these get a zero regressor and can forward: {listed}.")
         return readings
     else:
         draws = np.random.default_rng(options.seed).standard_normal((len(sensors), options.dim))

@@ -17,8 +17,13 @@ NOISE_FLOOR = 1e-7  # a residual this small, beside the readings, is rounding er
 MOST_FITTED = 1_000_000  # readings; of more, evenly spaced times are fitted
 
 
-def usable_readings(table: Table, columns: list[str], values: Vector) -> Readings:
-    """Those of the sensors that vary and work, without their spikes."""
+def usable_readings(
+    table: Table, columns: list[str], values: Vector, dimension: int | None = None
+) -> Readings:
+    """Those of the sensors that vary and work, without their spikes.
+
+    A user who fixes the `dimension` gets the plain fit, unless spikes would take it over.
+    """
     spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
     ids = [name for name, span in zip(columns, spans, strict=True) if span > 0]
     read = values[:, spans > 0]
@@ -26,7 +31,12 @@ def usable_readings(table: Table, columns: list[str], values: Vector) -> Reading
         raise table.error(
             None, "no sensor has readings that vary. Add readings, or see --interval."
         )
-    clean = np.where(find_spikes(table, ids, read, "The fit takes them for gaps."), np.nan, read)
+    found = spikes(read)
+    if dimension and found.any() and not _flatter_their_sensors(read, found, dimension):
+        clean, fate = read, "The fit keeps them. If they are faults, name them with --gap."
+    else:
+        clean, fate = np.where(found, np.nan, read), "The fit takes them for gaps."
+    name_spikes(table, ids, read, found, fate)
     if (faulty := broken(clean)).any():
         names = [name for name, bad in zip(ids, faulty, strict=True) if bad]
         table.say(
@@ -37,8 +47,21 @@ def usable_readings(table: Table, columns: list[str], values: Vector) -> Reading
     return Readings(ids, clean[:, ~faulty], marks_of(read[:, ~faulty]))
 
 
-def find_spikes(table: Table, ids: list[str], values: Vector, fate: str) -> Mask:
-    found = spikes(values)
+def _flatter_their_sensors(values: Vector, found: Mask, dimension: int) -> bool:
+    """Whether a sensor looks more precise with its spikes, which then have a component."""
+    rows = found.any(axis=1) | (np.arange(len(values)) % _stride(values) == 0)
+    both = values[rows], np.where(found, np.nan, values)[rows]
+    if dimension >= min(both[0].shape) or np.isnan(both[1]).all(axis=0).any():
+        return True
+    with_them, without = (fit(one, dimension)[1] for one in both)
+    return bool((with_them < without)[found.any(axis=0)].any())
+
+
+def _stride(values: Vector) -> int:
+    return max(min(-(-values.size // MOST_FITTED), len(values) // 1000), 1)
+
+
+def name_spikes(table: Table, ids: list[str], values: Vector, found: Mask, fate: str) -> None:
     for number, k in enumerate(sensors := np.flatnonzero(found.any(axis=0))):
         if number == NAMED:
             more = some([ids[k] for k in sensors[NAMED:]], 10)
@@ -49,7 +72,6 @@ def find_spikes(table: Table, ids: list[str], values: Vector, fate: str) -> Mask
             f"Warning: {table.path}: {ids[k]} reads {some(odd, 3)}, while its other readings lie "
             f"from {np.nanmin(rest):g} to {np.nanmax(rest):g}. {fate}"
         )
-    return found
 
 
 def fit_sensors(
@@ -58,7 +80,7 @@ def fit_sensors(
     """By id, the regressor and the noise of each sensor that has readings."""
     columns, values, _ = readings
     times, gaps = len(values), np.isnan(values).sum(axis=0)
-    if (stride := min(-(-values.size // MOST_FITTED), times // 1000)) > 1:
+    if (stride := _stride(values)) > 1:
         values = values[::stride]
         table.say(f"{table.path}: the fit uses one time in {stride}, which is ample.")
     spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)

@@ -81,7 +81,8 @@ class _Reader:
         enough = 2 * len(named) >= min(len(row.cells), len(self._sensors)) or not any(
             map(looks_numeric, row.cells)
         )
-        mostly = (len(named) >= 2 and enough) or logs.is_time(row.cells[0])
+        alone = len(row.cells) == 1 and not looks_numeric(row.cells[0])
+        mostly = (len(named) >= 2 and enough) or alone or logs.is_time(row.cells[0])
         measured = any(
             re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", c, re.IGNORECASE)
             for c in row.cells

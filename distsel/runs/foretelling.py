@@ -10,7 +10,7 @@ import numpy as np
 
 import central
 from central import Infeasible, Plan, SolverFailure
-from central.feasibility import round_up
+from central.feasibility import check_required, round_up
 from central.problem import Indices, Mask, Vector
 from distsel.errors import InputError
 from distsel.fields.choosing import FEWEST_TIMES, Judge, best_sensors, qr_pivots
@@ -115,6 +115,10 @@ def with_chosen_sensors(
             f"No sensor with readings has a route to an access point on links of reliability "
             f"{FAINT} or more. Add links or an access point, or raise --radius."
         )
+    net = scenario.network
+    check_required(pose(scenario, options.model_copy(update={"problem": "ssrls"})))
+    if blind := [net.sensor_ids[i] for i in net.required if i not in choice.places]:
+        say(f"These are required, but have no readings, and are not counted: {some(blind, 10)}.")
     if far := [name for name, near in zip(readings.ids, choice.usable, strict=True) if not near]:
         say(f"These cannot deliver, so their readings can only be rebuilt: {some(far, 10)}.")
     if rms:
@@ -144,7 +148,8 @@ def with_chosen_sensors(
     )
     expecting = _expecting(error, [readings.ids[i] for i in sensors], slots, say)
     if 2 * count > len(readings.ids):
-        say(f"That is most of the {len(readings.ids):,} sensors.")
+        share = "all" if count == len(readings.ids) else "most"
+        say(f"That is {share} of the {len(readings.ids):,} sensors.")
     stored = record(field, readings) | expecting | {"curve": curve}
     return Scenario(scenario.to_dict() | {"field": stored})
 
@@ -203,9 +208,9 @@ def _solved(
             plan = central.solve(pose(made, options))
         if plan.rates[places[chosen]].min() > FULL_RATE or "max_rate" in options.model_fields_set:
             break
-    if np.count_nonzero(plan.rates) > len(chosen):
+    if (measuring := np.count_nonzero(plan.rates[places])) > len(chosen):
         say(
-            f"Warning: the plan has {np.count_nonzero(plan.rates)} sensors, not {len(chosen)}. "
+            f"Warning: the plan has {measuring} sensors, not {len(chosen)}. "
             + (
                 "In --problem ssls a forwarder must measure too; ssrls allows relays."
                 if options.problem == "ssls"

@@ -258,6 +258,8 @@ class Life:
         settings, solver, mask = self._settings, self._solver, self._mask(rows)
         self._keep(rows, orders)
         self._change_weights(rows, orders)
+        if settings.drain:
+            self.stage[rows[orders["do"] & Do.ROUND > 0]] = Stage.ROUNDING
         solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
         prices = np.zeros_like(self._information)
         if self._matrix:
@@ -285,7 +287,6 @@ class Life:
         dropped = told[block.owners] & ~(tree | uplinks | self._repair.open_links())
 
         self._keep(rows, orders)
-        self.stage[rows] = Stage.ROUNDING if self._settings.drain else Stage.REWEIGHTING
         self._change_weights(rows, orders)
         block.reliabilities[dropped] = 0
         self._solver.narrow(round_, told & ~staying, dropped)

@@ -92,7 +92,8 @@ class Chair:
             return self._order("stop", round_ + self._reach, do, status)
         if not self._started:
             return self._start(round_ + self._reach)
-        if not self._stages.relaxing and not self._retired:
+        # Where energy is the cost, the relaxed plan is only rounded, and that needs every link.
+        if not (self._stages.relaxing or self._retired or self._settings.drain):
             return self._retire(round_ + self._reach)
         if self._next_check is None or round_ < self._next_check - self._lead:
             return None
