@@ -152,9 +152,12 @@ class Chair:
             self._schedule(round_ + 1 + self._lead)
 
     def _schedule(self, earliest: int) -> None:
-        """Check in step with the restarts, where the iterate is at its best."""
+        """Check in step with the restarts, where the iterate is at its best.
+
+        The core's problems are solved only roughly, so it is also checked halfway between them.
+        """
         if self._settings.tol > 0:
-            period = CORE_PERIOD if self._retired else PERIOD
+            period = CORE_PERIOD // 2 if self._retired else PERIOD
             self._next_check = -(-earliest // period) * period
 
     def _publish(self, price: Vector) -> Vector:

@@ -21,7 +21,7 @@ DESCENT = (3.0, 1.0, 0.5, 0.3)
 CHALLENGE = (1.0, 0.5)
 STEP_TOLERANCE = 0.03  # a weighted problem is only a means to a support
 PATIENCE = 10  # the most checks that one step may take: about what a whole relaxed problem does
-CHALLENGE_PATIENCE = 6  # a suspect that can be spared is nearly always off by then
+CHALLENGE_PATIENCE = 8  # a suspect that can be spared is nearly always off by then
 # A plan that is not yet feasible, but has at most PROMISE of the kept one's count, is given longer;
 # and longer still if its cost is near the bound. Far below it, rounding may have cut a route.
 PROMISE, LONGER_PATIENCE, LONGEST_PATIENCE = 0.75, 50, 150
