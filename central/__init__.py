@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from central.audit import Audit, audit
 from central.errors import Infeasible, NoPlan, SolverFailure
-from central.problem import Network, Plan, Problem, Solver
+from central.problem import Duals, Network, Plan, Problem, Solver
 from central.reweighting import Reweighting
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Audit",
+    "Duals",
     "Infeasible",
     "Network",
     "NoPlan",
@@ -25,6 +26,7 @@ __all__ = [
     "Reweighting",
     "SolverFailure",
     "audit",
+    "duals",
     "lowest_gamma",
     "solve",
     "solve_relaxed",
@@ -50,6 +52,15 @@ def solve_relaxed(problem: Problem) -> Plan:
     from central import solver
 
     return solver.solve(problem).relaxed
+
+
+def duals(problem: Problem) -> Duals:
+    """The prices at that optimum. Raises as `solve` does."""
+    from central import solver
+
+    if found := solver.solve(problem).duals:
+        return found
+    raise SolverFailure("The solver found the optimum, but no prices for it.")
 
 
 def lowest_gamma(problem: Problem) -> float:

@@ -138,40 +138,9 @@ class Model:
 
     def _quality(self, program: Program, share: Indices) -> tuple[Indices, Vector]:
         """State f(r) <= gamma / share. Returns the rows of N, and each sensor's terms in them."""
-        factor, criterion = self.factor, self.problem.criterion
-        m = len(factor)
-        i, j = np.tril_indices(m)
-        rows, scale = program.semidefinite(m if criterion == "worst" else 2 * m)
-        if criterion == "worst":  # N >= share F F'
-            program.add(rows[i, j], share, -(factor @ factor.T * scale)[i, j])
-        elif criterion == "mse":  # [[N, share F], [., U]] >= 0 and tr U <= share
-            bound = program.variables(np.zeros(len(i)))
-            program.add(rows[:m, m:], share, factor * scale[:m, m:])
-            program.add(rows[m + i, m + j], bound, scale[i, j])
-            trace = program.nonnegative(np.zeros(1))
-            program.add(trace, share, 1.0)
-            program.add(trace, bound[i == j], -1.0)
-        else:  # [[N, Z], [., diag Z]] >= 0 with Z triangular, so that det N >= prod diag Z
-            triangle = program.variables(np.zeros(len(i)))
-            program.add(rows[i, m + j], triangle, scale[i, m + j])
-            program.add(np.diag(rows)[m:], triangle[i == j], 1.0)
-            target = program.variables(np.zeros(1))
-            row = program.nonnegative(np.zeros(1))
-            program.add(row, target, 1.0)
-            program.add(row, share, -np.exp(2 * np.linalg.slogdet(factor)[1] / m))
-            _geometric_mean_at_least(program, list(triangle[i == j]), int(target[0]))
+        rows, scale = self.problem.measure.conic(program, self.factor, share)
+        i, j = np.tril_indices(len(self.factor))
         return rows[i, j], self.regressors[:, i] * self.regressors[:, j] * scale[i, j]
-
-
-def _geometric_mean_at_least(program: Program, terms: list[int], target: int) -> None:
-    """A binary tree of cones x y >= z^2, padded with the target to a power of two."""
-    terms += [target] * (max(2, 1 << (len(terms) - 1).bit_length()) - len(terms))
-    while len(terms) > 1:
-        means = [target] if len(terms) == 2 else list(program.variables(np.zeros(len(terms) // 2)))
-        for x, y, z in zip(terms[0::2], terms[1::2], means, strict=True):
-            rows = program.second_order()
-            program.add(rows[[0, 0, 1, 1, 2]], [x, y, x, y, z], [1.0, 1.0, 1.0, -1.0, 2.0])
-        terms = means
 
 
 def _symmetric(packed: Vector, m: int) -> Vector:

@@ -70,17 +70,7 @@ class Statement:
         m = len(F)
         outer = np.einsum("ij,ik->jki", regressors, regressors).reshape(m * m, -1)
         N = cp.reshape(outer @ rates, (m, m), order="C")
-        if self._problem.criterion == "mse":
-            return [cp.matrix_frac(F, N) <= 1]
-        if self._problem.criterion == "worst":
-            return [N >> F @ F.T]
-        # det(N)^(1/m) through a triangular factor, which is steadier than log_det.
-        Z = cp.vec_to_upper_tri(cp.Variable(m * (m + 1) // 2)).T
-        diagonal = cp.hstack([Z[k, k] for k in range(m)])
-        return [
-            cp.bmat([[N, Z], [Z.T, cp.diag(diagonal)]]) >> 0,
-            cp.geo_mean(diagonal) >= np.exp(2 * np.linalg.slogdet(F)[1] / m),
-        ]
+        return self._problem.measure.plain(N, F)
 
 
 def _variables(places: Indices, size: int) -> tuple[Any, Any]:

@@ -10,12 +10,14 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from central.criteria import CRITERIA, Criterion
+
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 Kind = Literal["ssls", "ssrls", "links", "sensors"]
-Criterion = Literal["mse", "worst", "volume"]
+CriterionName = Literal["mse", "worst", "volume"]
 Solver = Literal["reweighted", "refined", "exact", "greedy", "all-on"]
 
 # An information matrix whose eigenvalues differ by more than this is singular in doubles.
@@ -127,6 +129,14 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
+class Duals:
+    """The prices at the first convex problem's optimum, in the units of its cost."""
+
+    flow_prices: Vector  # of a sensor's flow constraint; NaN for one that carries nothing
+    information_price: Vector  # Y: a unit of rate is worth b_i' Y b_i. NaN in link selection.
+
+
+@dataclass(frozen=True, eq=False)
 class Weights:
     """The linear cost of each variable, its alpha included."""
 
@@ -150,7 +160,7 @@ class Problem:
     network: Network
     gamma: float
     kind: Kind = "ssls"
-    criterion: Criterion = "mse"
+    criterion: CriterionName = "mse"
     alpha_sensors: float = 1.0  # alpha_1
     alpha_links: float = 1.0  # alpha_2, or the alpha of link selection
     alpha_relays: float = 1.0  # alpha_3
@@ -158,7 +168,7 @@ class Problem:
     drain: Drain | None = None  # with it, a variable costs the charge that it draws
 
     def __post_init__(self) -> None:
-        for name, choices in (("kind", get_args(Kind)), ("criterion", get_args(Criterion))):
+        for name, choices in (("kind", get_args(Kind)), ("criterion", tuple(CRITERIA))):
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} is {getattr(self, name)!r}; use one of {choices}.")
         if not 0 < self.gamma < np.inf:
@@ -166,6 +176,11 @@ class Problem:
         for name in ("alpha_sensors", "alpha_links", "alpha_relays", "reliability_sigmas"):
             if not 0 <= getattr(self, name) < np.inf:
                 raise ValueError(f"{name} is {getattr(self, name)}; it must be 0 or more.")
+
+    @property
+    def measure(self) -> Criterion:
+        """The criterion that it names."""
+        return CRITERIA[self.criterion]
 
     @cached_property
     def lowest_reliabilities(self) -> Vector:
@@ -259,7 +274,4 @@ class Problem:
             values, vectors = sizes[::-1] ** 2, turn[::-1].T
         if values[0] <= SINGULAR * values[-1]:
             return np.inf
-        if self.criterion == "volume":
-            return float(np.exp(-np.mean(np.log(values) + 2 * np.log(scale))))
-        root = vectors / np.sqrt(values) / scale[:, None]  # covariance = root root'
-        return float(np.linalg.norm(root, "fro" if self.criterion == "mse" else 2) ** 2)
+        return self.measure.of_root(vectors / np.sqrt(values) / scale[:, None])

@@ -13,7 +13,7 @@ from central.audit import TOLERANCE, excesses
 from central.errors import Infeasible, SolverFailure
 from central.feasibility import check_demand, check_structure
 from central.model import Model
-from central.problem import Mask, Plan, Problem, Solver, Weights
+from central.problem import Duals, Mask, Plan, Problem, Solver, Weights
 from central.reweighting import Reweighting, balanced_weights, reweight
 from central.rounding import round_plan
 from central.support import above, viable
@@ -22,6 +22,7 @@ from central.working_set import WorkingSetSolver
 # Dropping the solver's residue from an unrounded plan moves no constraint by more than 1e-7.
 RESIDUE = 1e-9
 LOOSE, COMFORTABLE = 2e-5, 1e-3  # the common rate that meets gamma
+IDLE = 1e-6  # of the busiest sensor's traffic. With less, a flow price is not unique.
 ROOM = 1e-5  # of gamma: the last resort, where the solver's own error fails the audit
 
 GoOn = Callable[[Plan, float], bool]  # hears of the best plan and the lower bound so far
@@ -31,6 +32,7 @@ class Answer(NamedTuple):
     relaxed: Plan  # the first convex problem's optimum
     plan: Plan
     lower_bound: float | None = None  # on the l0 objective, from `exact`
+    duals: Duals | None = None  # of the relaxed plan, unless it came from the last resort
 
 
 def solve(
@@ -58,7 +60,7 @@ def solve(
 
         answer = solve(confined(problem, budget[1]), reweighting, heuristic)
         relaxed, plan = (replace(one, rates=one.rates * budget[1]) for one in answer[:2])
-        model, bound = Model(problem), 0.0
+        model, bound, duals = Model(problem), 0.0, None
     else:
         check_structure(problem)
         if small := _scaled_down(problem, reweighting, heuristic):
@@ -68,21 +70,36 @@ def solve(
         convex = WorkingSetSolver(model)
         first, relaxed = _relaxed(convex)
         bound = problem.cost(first) * (1 - 10 * ROOM)  # no variable is above 1
+        duals = _duals(convex, relaxed)
         if reweighting is None:
-            return Answer(relaxed, relaxed)
+            return Answer(relaxed, relaxed, duals=duals)
 
         def in_time(plan: Plan) -> bool:
             return solver != "exact" or (go_on(plan, bound) and time.monotonic() < deadline)
 
         plan = _heuristic(convex, first, reweighting, solver, in_time)
     if solver != "exact" or reweighting is None:
-        return Answer(relaxed, plan)
+        return Answer(relaxed, plan, duals=duals)
     from central.sparsest.exact import solve_exactly
 
     most = budget[0] if budget else None
-    return Answer(
-        relaxed, *solve_exactly(model, plan, bound, reweighting.delta, deadline, go_on, most)
-    )
+    plan, bound = solve_exactly(model, plan, bound, reweighting.delta, deadline, go_on, most)
+    return Answer(relaxed, plan, bound, duals)
+
+
+def _duals(convex: WorkingSetSolver, relaxed: Plan) -> Duals | None:
+    """Undo the scaling of the weights, and the whitening."""
+    problem, optimum, m = convex.problem, convex.optimum, convex.problem.network.dimension
+    if optimum is None:
+        return None
+    balanced = problem.cost(relaxed, balanced_weights(problem))
+    scale = problem.cost(relaxed) / balanced if balanced else 1.0
+    sent = problem.network.sum_out(relaxed.link_probabilities)
+    flow_prices = np.where(sent > IDLE * sent.max(), scale * optimum.flow_prices, np.nan)
+    if problem.kind == "links":
+        return Duals(flow_prices, np.full((m, m), np.nan))
+    whitening = convex.model.factor * np.sqrt(problem.gamma)
+    return Duals(flow_prices, scale * whitening.T @ optimum.information_price @ whitening)
 
 
 def _scaled_down(
@@ -100,7 +117,7 @@ def _scaled_down(
         return None
     factor = share / COMFORTABLE
     try:
-        relaxed, plan, _ = solve(
+        relaxed, plan, _, duals = solve(
             replace(problem, gamma=factor * problem.gamma), reweighting, solver
         )
     except Infeasible:
@@ -112,7 +129,7 @@ def _scaled_down(
         return None
     values = np.append(plan.rates, plan.link_probabilities)
     least = min(1.001 * reweighting.delta / values[values > 0].min(), 1.0) if reweighting else 0.0
-    return Answer(_times(relaxed, factor), _times(plan, max(factor, least)))
+    return Answer(_times(relaxed, factor), _times(plan, max(factor, least)), duals=duals)
 
 
 def _times(plan: Plan, factor: float) -> Plan:

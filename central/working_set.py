@@ -29,6 +29,7 @@ class WorkingSetSolver:
         self.model = model
         self.problem = model.problem
         self.last: Plan | None = None
+        self.optimum: Optimum | None = None  # the last plan, with its prices
 
     def __call__(self, weights: Weights) -> Plan:
         everything = self.model.viable
@@ -43,7 +44,7 @@ class WorkingSetSolver:
             if optimum is not None:
                 entering = self._entering(trimmed, weights, optimum)
                 if entering.count == 0:
-                    self.last = optimum.plan
+                    self.last, self.optimum = optimum.plan, optimum
                     return optimum.plan
                 if (support | entering).count > support.count:
                     support |= entering

@@ -14,7 +14,9 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from distsel.api import compare, from_tables, lifetime, replay, run, schedule, solve_central
     from distsel.errors import InputError
+    from distsel.methods.blocks import LocalSet, QualitySet
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
+    from distsel.methods.weights import metropolis_weights
     from distsel.operation.lifetime import Lifetime
     from distsel.operation.replay import Replay
     from distsel.operation.tsch.schedule import Schedule
@@ -22,36 +24,48 @@ if TYPE_CHECKING:
     from distsel.runs.result import Result
     from distsel.scenarios.arrays import from_arrays, from_graph, random_scenario
     from distsel.scenarios.scenario import Scenario
+    from distsel.studies.outcome import Study, study
 
 __all__ = [
     "Comparison",
     "InputError",
     "Knowledge",
     "Lifetime",
+    "LocalSet",
     "Mail",
     "Neighbour",
+    "QualitySet",
     "Replay",
     "Result",
     "Scenario",
     "Schedule",
     "Send",
     "Sensor",
+    "Study",
     "compare",
     "from_arrays",
     "from_graph",
     "from_tables",
     "lifetime",
+    "metropolis_weights",
     "random_scenario",
     "replay",
     "run",
     "schedule",
     "solve_central",
+    "study",
 ]
+
+
+_HOMES = (
+    *("errors", "methods.custom", "methods.weights", "methods.blocks"),  # all that a sensor needs
+    *("scenarios.arrays", "api", "studies.outcome"),
+)
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for home in ("errors", "methods.custom", "scenarios.arrays", "api"):
+        for home in _HOMES:
             if hasattr(module := importlib.import_module(f"distsel.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'distsel' has no attribute {name!r}")

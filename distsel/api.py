@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 
 Source = Scenario | Result | str | PathLike[str]
+Runs = Mapping[str, Result | Iterable[Result]]
 
 
 def run(scenario: Source, **options: Any) -> Result:
@@ -92,31 +93,45 @@ def lifetime(scenario: Source, **options: Any) -> Lifetime:
 
 
 @overload
-def compare(results: Mapping[str, Result]) -> Figure: ...
+def compare(results: Runs) -> Figure: ...
 @overload
 def compare(scenario: Source, **options: Any) -> Comparison: ...
 def compare(  # type: ignore[misc]
-    scenario: Source | Mapping[str, Result] | None = None,
+    scenario: Source | Runs | None = None,
     *,
-    results: Mapping[str, Result] | None = None,
+    results: Runs | None = None,
     **options: Any,
 ) -> Comparison | Figure:
     """Solve a scenario in every way that applies, and set the outcomes side by side.
 
-    Given runs by label instead, it draws their error against rounds, bytes and joules.
+    Given runs by label instead, it draws their error against rounds, bytes and joules. A label
+    with a list of runs, such as one for each seed, gets their median and a band.
     """
     results = scenario if isinstance(scenario, Mapping) else results
+    if isinstance(scenario, list | tuple):
+        raise InputError('compare takes runs by label, as in {"mine": runs}. Give them one.')
     if results is None:
         assert not isinstance(scenario, Mapping)
         return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
     if options:
         raise InputError(f"{next(iter(options))} is for comparing on a scenario. Leave it out.")
-    from distsel.report.convergence import comparison_figure
+    from distsel.report.curves import curve_of, curves_figure
 
-    traced = {label: r.to_dict() for label, r in results.items() if "trace" in r.to_dict()}
-    if not traced:
+    if not isinstance(results, Mapping):
+        raise InputError(f"results is a {type(results).__name__}. Give a dictionary, by label.")
+    curves = {}
+    for label, given in results.items():
+        runs = list(given) if isinstance(given, Iterable) else [given]
+        if isinstance(given, str) or not all(isinstance(one, Result) for one in runs):
+            raise InputError(
+                f"{label!r} is a {type(given).__name__}, and must be a Result or a list of them. "
+                "Make one with distsel.run, or with Result.load."
+            )
+        if traced := [curve_of(one.to_dict()) for one in runs if "trace" in one.to_dict()]:
+            curves[str(label)] = traced
+    if not curves:
         raise InputError("No result has a trace. Compare runs of the sensors, not central solves.")
-    return comparison_figure(traced)
+    return curves_figure(curves)
 
 
 def _posed(

@@ -161,22 +161,29 @@ def claim(paths: Sequence[Path], overwrite: bool) -> None:
                 raise InputError(f"{path} is a folder, where a file must go. Choose another --out.")
             if path.exists() and not overwrite:
                 raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
-            folder = next(parent for parent in path.absolute().parents if parent.exists())
-            with tempfile.TemporaryFile(dir=folder):
+            with tempfile.TemporaryFile(dir=nearest_folder(path)):
                 pass
         except OSError as error:
             raise _unwritable(path, error) from None
 
 
-def write_atomically(path: Path, content: str | bytes, overwrite: bool = True) -> None:
+def nearest_folder(path: Path) -> Path:
+    """The last that exists, on the way to this path."""
+    return next(parent for parent in path.absolute().parents if parent.exists())
+
+
+def write_atomically(
+    path: Path, content: str | bytes | Iterable[bytes], overwrite: bool = True
+) -> None:
     """A reader sees the old file or the new one, never a part."""
     claim([path], overwrite)
+    content = content.encode() if isinstance(content, str) else content
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as stream:
-                stream.write(content.encode() if isinstance(content, str) else content)
+                stream.writelines([content] if isinstance(content, bytes) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
             partial.replace(path)

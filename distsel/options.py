@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import PydanticCustomError
 
+from central.problem import CriterionName
 from distsel import limits
 from distsel.errors import InputError
 from distsel.text import flag
@@ -32,6 +34,18 @@ class Strict(BaseModel):
 
 def _option(default: Any, help_: str, **bounds: Any) -> Any:
     return Field(default, description=help_, **bounds)
+
+
+def _pairs(given: Any) -> Any:
+    """A dictionary, from one or more KEY=VALUE. NumPy's numbers become Python's."""
+    given = [given] if isinstance(given, str) else given
+    if isinstance(given, list | tuple):
+        if not all(isinstance(pair, str) and "=" in pair for pair in given):
+            raise PydanticCustomError("pairs", "each must be KEY=VALUE")
+        return {key.strip(): value for key, value in (pair.split("=", 1) for pair in given)}
+    if isinstance(given, Mapping):
+        return {key: v.tolist() if hasattr(v, "tolist") else v for key, v in given.items()}
+    return given
 
 
 class NetworkOptions(Strict):
@@ -62,7 +76,7 @@ class ProblemOptions(Strict):
         "ssls: choose sensors and links, and only measuring sensors forward; ssrls: other nodes "
         "may relay too; links: all measure, so choose only links",
     )
-    criterion: Literal["mse", "worst", "volume"] = _option(
+    criterion: CriterionName = _option(
         "mse", "what gamma bounds: the covariance's trace, largest eigenvalue, or det^(1/m)"
     )
     relaxed: bool = _option(False, "stop after the first convex problem, and do not round")
@@ -98,8 +112,13 @@ class MethodOptions(Strict):
     """the distributed run"""
 
     method: str = _option(
-        "proximal", "proximal, auction, collect, coba, or your own as MODULE:CLASS"
+        "proximal", "proximal, auction, collect, admm, coba, or your own as MODULE:CLASS"
     )
+    param: Annotated[dict[str, Any], BeforeValidator(_pairs)] = _option(
+        {}, "one of the method's own parameters; repeatable"
+    )
+    iterates: bool = _option(False, "keep each sensor's values at the trace's rounds")
+    messages: bool = _option(False, "log every message, in messages.csv")
     tol: NonNegative = _option(1e-3, "the relaxed problem's error; 0 runs to the limit", lt=1)
     max_rounds: Count = _option(20_000, "the round limit, set-up included", le=10**9)
     no_reference: bool = _option(False, "solve nothing centrally")
@@ -109,7 +128,7 @@ class MethodOptions(Strict):
     )
     challenges: int = _option(4, "tries to do without the plan's weakest node", ge=0, le=1000)
     step_size: Positive | None = _option(
-        None, "a constant step for coba; without it, the step falls"
+        None, "a constant step for coba, whose step otherwise falls; your own method has --param"
     )
     consensus_steps: Count = _option(2, "coba's consensus steps in an iteration", le=1000)
     fail: Annotated[list[str], ONE_OR_MORE] = _option([], "that sensor dies then; repeatable")
@@ -286,9 +305,14 @@ def overlay(
         dropped.add("max_sensors")
     if issubclass(model, LifetimeOptions):  # the policy chooses
         dropped |= {"cost", *["solver"] * (given.get("replan", "balanced") == "balanced")}
-    return {
-        name: stored[name] for name in stored.keys() & model.model_fields.keys() - dropped
-    } | dict(given)
+    dropped |= {"messages", "iterates"}  # they say what to keep, and not what to run
+    if given.get("method", stored.get("method")) != stored.get("method"):
+        dropped.add("param")
+    kept = {name: stored[name] for name in stored.keys() & model.model_fields.keys() - dropped}
+    if isinstance(kept.get("param"), dict) and "param" in given:
+        more = validate(MethodOptions, {"param": given["param"]}).param
+        given = {**given, "param": kept["param"] | more}
+    return kept | dict(given)
 
 
 def validate_keywords(model: type[Model], keywords: Mapping[str, Any]) -> Model:

@@ -96,6 +96,5 @@ def eavesdrop(scenario, laps, each_round=lambda host: None, **options):
         return {p.topic: Post(p.topic, share.far_edges[p.edges], p.records) for p in posts}
 
     for _ in range(laps):
-        host.lap(exchange)
-        totals += host.log.totals.sum(axis=1)[:4]
+        totals += host.lap(exchange).totals.sum(axis=1)[:4]
     return host, share.block, heard, totals

@@ -77,11 +77,14 @@ def test_methods_import_no_mpi_files_clock_or_engine_and_only_the_computer_centr
         "typing",
         "numpy",
         "struct",
+        "contextlib",
+        "copy",
+        "operator",
     )
     ours = tuple(f"distsel.{part}" for part in ("methods", "node", "kernel", "errors", "text"))
     for path in (ROOT / "distsel/methods").rglob("*.py"):
-        solvers = ("central", "scipy", "contextlib") if "computer" in path.parts else ()
-        used = imports(path.relative_to(ROOT).with_suffix(""))
+        solvers = ("central", "scipy") if "computer" in path.parts else ()
+        used = imports(path.relative_to(ROOT).with_suffix("")) - {"distsel"}
         assert not {name for name in used if not name.startswith(allowed + ours + solvers)}, path
 
 

@@ -21,33 +21,16 @@ def information(model: Model, rates: Vector) -> Vector:
 
 
 def gradient(model: Model, point: Vector) -> Vector:
-    m, factor = len(point), model.factor
+    m = len(point)
     inverse = np.linalg.inv(point + (RIDGE * np.trace(point) / m or 1.0) * np.eye(m))
-    pulls = inverse @ factor
-    covariance = factor.T @ pulls
-    if model.problem.criterion == "mse":
-        return pulls @ pulls.T / np.trace(covariance) ** 2
-    if model.problem.criterion == "worst":
-        values, vectors = np.linalg.eigh(covariance)
-        pull = pulls @ vectors[:, -1] / values[-1]
-        return np.outer(pull, pull)
-    logarithm = np.linalg.slogdet(inverse)[1] + 2 * np.linalg.slogdet(factor)[1]
-    return inverse / (m * np.exp(logarithm / m))
-
-
-def demand_cost(model: Model, price: Vector) -> float:
-    """h(Y): the least <Y, N> of any N that meets gamma."""
-    values, vectors = np.linalg.eigh(price)
-    sizes = np.linalg.svd((vectors * np.sqrt(values.clip(0))).T @ model.factor, compute_uv=False)
-    if model.problem.criterion == "volume":
-        return float(len(sizes) * np.prod(sizes ** (2 / len(sizes))))
-    return float(sizes.sum() ** 2 if model.problem.criterion == "mse" else sizes @ sizes)
+    return model.problem.measure.gradient(inverse, model.factor)
 
 
 def from_price(model: Model, price: Vector) -> Vector | None:
     """The cut <Y, N> >= h(Y) of a solver's price."""
     values, vectors = np.linalg.eigh(price)
-    price, least = (vectors * values.clip(0)) @ vectors.T, demand_cost(model, price)
+    least = model.problem.measure.demand_cost(price, model.factor)
+    price = (vectors * values.clip(0)) @ vectors.T
     return price / least if least > RIDGE * values[-1] else None
 
 

@@ -101,6 +101,8 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
         given.setdefault("sensors", engine.hosts)
     scenario, options = _problem(given, RunOptions, quiet=launch)
     make_job(scenario, options)
+    if options.messages and not output.folder and not launch:
+        say("Warning: --messages does nothing without --out.")
     if launch and scenario.network.size > 1:
         launcher.relaunch(scenario.network.size, arguments)
     where = f"{engine.hosts} MPI ranks" if engine else "one process"
@@ -111,7 +113,8 @@ def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[st
         def go_on(round_: int, row: dict[str, Any] | None) -> bool:
             return interruption.go_on(lambda: progress.rounds(round_, row))
 
-        result = run_sensors(scenario, options, engine, go_on, _searching(progress, interruption))
+        searching = _searching(progress, interruption)
+        result = run_sensors(scenario, options, engine, go_on, searching, output.folder)
         # A launcher that is shutting down leaves no time for this.
         if engine and not interruption.asked_to_stop:
             engine.close()
@@ -219,9 +222,9 @@ class _Output:
 
     def __init__(self, given: dict[str, Any], kind: type[Saved] = Result) -> None:
         self._json, self._overwrite = given.pop("json"), given.pop("overwrite")
-        self._folder: Path | None = given.pop("out")
-        if self._folder:
-            claim([self._folder / name for name in kind.all_files()], self._overwrite)
+        self.folder: Path | None = given.pop("out")
+        if self.folder:
+            claim([self.folder / name for name in kind.all_files()], self._overwrite)
 
     def deliver(self, result: Saved) -> int:
         document = result.to_dict()
@@ -237,10 +240,10 @@ class _Output:
             if message and (self._json or planless):
                 say(f"distsel: {message}")
         finally:
-            if self._folder:
+            if self.folder:
                 say("Saving the result, and drawing it.")
-                result.save(self._folder, overwrite=self._overwrite)
-                say(f"Wrote {self._folder}{os.sep}. Open {self._folder / 'report.html'} to see it.")
+                result.save(self.folder, overwrite=self._overwrite)
+                say(f"Wrote {self.folder}{os.sep}. Open {self.folder / 'report.html'} to see it.")
         if (status := document.get("status", "converged")) == "converged" and not document.get(
             "verified", True
         ):

@@ -33,7 +33,7 @@ from distsel.options import (
 from distsel.readers.assembly import TableOptions
 from distsel.text import flag
 
-METAVARS = {"fail": "ID@ROUND", "gap": "TEXT"}
+METAVARS = {"fail": "ID@ROUND", "gap": "TEXT", "param": "KEY=VALUE"}
 
 
 class Parser(argparse.ArgumentParser):
@@ -168,7 +168,7 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how, text = {"metavar": "ssls|ssrls|links|sensors"}, f"{text}; sensors: with no routing"
     elif get_origin(kind) is Literal:
         how = {"metavar": "|".join(get_args(kind))}
-    elif get_origin(kind) is list:
+    elif get_origin(kind) in (list, dict):
         how = {"action": "append", "metavar": METAVARS.get(name, "ID")}
     elif Path in get_args(kind):
         how = {"metavar": "FILE"}
@@ -176,7 +176,7 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"metavar": "N"}
     elif name.endswith("_columns"):
         how = {"metavar": "ROLES"}
-    if not switch and field.default not in (None, []):
+    if not switch and field.default not in (None, [], {}):
         text = f"{text} (default: {field.default})"
     if name == "max_sensors" and command.endswith(("run", "compare", "lifetime")):
         text = argparse.SUPPRESS  # it is taken only to be refused with advice

@@ -6,7 +6,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from distsel.node.contract import GONE, Block, Inbox, Mask, Post, Program, Proof, Status, Vector
+from distsel.node.contract import (
+    GONE,
+    Block,
+    Inbox,
+    Mask,
+    Observed,
+    Post,
+    Program,
+    Proof,
+    Status,
+    Vector,
+)
 
 NEVER = 2**62
 
@@ -44,6 +55,12 @@ class Mortal:
     def plan(self) -> tuple[Vector, Vector]:
         rates, probabilities = self._program.plan()
         return rates * self._alive, probabilities * self._alive[self._owners]
+
+    def observed(self) -> Observed:
+        return {
+            name: {row: value for row, value in by_row.items() if self._alive[row]}
+            for name, by_row in self._program.observed().items()
+        }
 
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
         return self._program.relaxed_plan()

@@ -19,6 +19,7 @@ from distsel.node.contract import (
     Inbox,
     Indices,
     Minute,
+    Observed,
     Post,
     Program,
     Proof,
@@ -26,8 +27,9 @@ from distsel.node.contract import (
     Vector,
 )
 from distsel.radio.channel import Channel, Paths
-from distsel.radio.ledger import ENTRIES, Ledger
+from distsel.radio.ledger import Ledger
 from distsel.radio.prices import Hardware
+from distsel.radio.transmissions import Entries, MessageLog
 from distsel.radio.wire import section_bytes
 
 LAP = 60  # rounds: enough to make the observer's gather cheap, and few enough to answer Ctrl-C
@@ -49,6 +51,8 @@ class Job:
     trace_every: int  # rounds between samples of the iterate; 0 for none
     deaths: Mapping[int, int]  # the round, by address. No program sees this.
     notice_rounds: int
+    iterates: bool = False  # whether a sample holds all that the program shows, or only Y
+    messages: bool = False  # whether every message is logged
 
     @property
     def computer(self) -> bool:
@@ -70,36 +74,29 @@ class Share:
     far_edges: Indices  # among that host's edges
 
 
-class Log(NamedTuple):
-    """A lap, as views into one flat buffer."""
+class Sample(NamedTuple):
+    """A block's iterate after one round."""
 
-    buffer: Vector
-    state: Vector  # the last round in which a sensor ran; how many still do; and 1 if it has left
-    stages: Vector  # by round
+    plan: tuple[Vector, Vector]
+    values: Observed
+
+
+class Log(NamedTuple):
+    """A lap."""
+
+    last_round: int  # in which one of the host's sensors ran
+    running: int  # how many still do
+    left: bool  # whether this is the host's last log
+    stages: Indices  # by round
     totals: Vector  # [entry, round]
     busy: Vector  # [round, one of the block's radios]: the frames that it sent or heard
-    samples: Vector  # [sample, the rates and then the edges' probabilities]
+    samples: list[Sample]
+    messages: Entries | None
 
-    @classmethod
-    def empty(cls, job: Job, block: Block) -> Log:
-        count = -(-LAP // job.trace_every) if job.trace_every and not job.computer else 0
-        by_round = 1 + len(ENTRIES) + len(block.radios)
-        return cls.within(np.zeros(3 + LAP * by_round + count * cls.width(block)), block)
-
-    @classmethod
-    def within(cls, buffer: Vector, block: Block) -> Log:
-        sizes = [3, LAP, LAP * len(ENTRIES), LAP * len(block.radios)]
-        state, stages, totals, busy, samples = np.split(buffer, np.cumsum(sizes))
-        tables = (
-            totals.reshape(-1, LAP),
-            busy.reshape(LAP, -1),
-            samples.reshape(-1, cls.width(block)),
-        )
-        return cls(buffer, state, stages, *tables)
-
-    @staticmethod
-    def width(block: Block) -> int:
-        return block.size + len(block.owners)
+    def idle(self) -> Log:
+        """What stands for each later lap of a host that has left."""
+        zeros = (0 * self.stages, 0 * self.totals, 0 * self.busy)
+        return Log(0, 0, True, *zeros, self.samples[-1:] * LAP, None)
 
 
 class Outcome(NamedTuple):
@@ -110,6 +107,7 @@ class Outcome(NamedTuple):
     status: Indices
     joules: Vector
     proof: Proof | None
+    values: Observed
 
 
 Exchange = Callable[[Sequence[Post]], Inbox]
@@ -118,7 +116,7 @@ Watcher = Callable[[int, Sequence[Log], Sequence[Minute]], bool]
 
 
 def last_round(logs: Sequence[Log]) -> int:
-    return int(max(log.state[0] for log in logs))
+    return max(log.last_round for log in logs)
 
 
 def _program(job: Job, block: Block, build: Build) -> Program:
@@ -143,33 +141,47 @@ class Host:
         self.left = False
         fitting = LEDGER_CELLS // max(len(block.owners), 1)
         self._batch = max(n for n in range(1, LAP + 1) if LAP % n == 0 and n <= max(fitting, 1))
-        self._ledger = Ledger(block, share.paths, job.channel, job.hardware, self._batch)
+        self._messages = None
+        if job.messages:
+            self._messages = MessageLog(block, share.paths, self.topics, self._batch)
+        self._ledger = Ledger(
+            block, share.paths, job.channel, job.hardware, self._batch, self._messages
+        )
         self._hosted = share.far_hosts >= 0
         self._near, self._far = np.zeros((2, len(block.owners)), dtype=bool)  # the ends that listen
         self._listening = b""  # as the program last gave it
         self._deaf = True  # on some edge
         self._inbox: Inbox = {}
         self._running = block.size
-        self.log = Log.empty(job, block)
+        self._last_round = 0
         self.first_round = 1 - LAP
 
-    def lap(self, exchange: Exchange) -> None:
+    def lap(self, exchange: Exchange) -> Log:
         """Until it has left, a host exchanges in every round, so that no neighbour waits."""
-        job, log, batch = self.job, self.log, self._batch
+        job, block, batch = self.job, self._share.block, self._batch
         self.first_round += LAP
-        sampled = job.sampled(self.first_round) if len(log.samples) else range(0)
-        stages = np.zeros((LAP, self._share.block.size), dtype=np.intp)
+        sampled = () if job.computer else job.sampled(self.first_round)
+        stages = np.zeros((LAP, block.size), dtype=np.intp)
+        totals, busy, samples = [], [], []
         for start in range(0, LAP, batch):
             first = self.first_round + start
             for slot, round_ in enumerate(range(first, min(first + batch, job.max_rounds + 1))):
                 posts = self._step(slot, round_)
                 stages[start + slot] = self.program.stage
                 if round_ in sampled:
-                    np.concatenate(self.program.plan(), out=log.samples[sampled.index(round_)])
+                    samples.append(self._sample())
                 self._swap(slot, round_, posts, exchange)
-            log.totals[:, start : start + batch] = self._ledger.settle(first)
-            log.busy[start : start + batch] = self._ledger.busy
-        log.stages[:], log.state[1:] = stages.max(axis=1), (self._running, self.left)
+            totals.append(self._ledger.settle(first))
+            busy.append(self._ledger.busy.copy())
+        tables = stages.max(axis=1), np.hstack(totals), np.vstack(busy)
+        messages = self._messages.take() if self._messages else None
+        samples += [self._sample()] if self.left else []
+        return Log(self._last_round, self._running, self.left, *tables, samples, messages)
+
+    def _sample(self) -> Sample:
+        (rates, probabilities), values = self.program.plan(), self.program.observed()
+        shown = values if self.job.iterates else {"Y": values.get("Y", {})}
+        return Sample((rates.copy(), probabilities.copy()), shown)
 
     def outcome(self, rounds: int) -> Outcome:
         """The run took so many `rounds`, of all hosts."""
@@ -181,19 +193,23 @@ class Host:
             self.program.status,
             self._ledger.joules,
             self.program.proof(),
+            self._sample().values,
         )
 
     def _step(self, slot: int, round_: int) -> Sequence[Post]:
         """Mail can wake a sensor that had stopped, if it still listens."""
-        program, log = self.program, self.log
+        program = self.program
         if not self._running and not self._inbox:
             return ()
         posts = program.step(round_, self._inbox)
-        for topic, edges, records, broadcast in posts:
-            self._ledger.note(slot, edges, section_bytes(program.topics[topic], records), broadcast)
+        for post in posts:
+            size = section_bytes(program.topics[post.topic], post.records)
+            self._ledger.note(slot, post.edges, size, post.broadcast)
+        if self._messages:
+            self._messages.note(slot, posts)
         running = program.status.size - int(np.count_nonzero(program.status))
         if self._running or running or posts:
-            log.state[0] = round_
+            self._last_round = round_
         self._running = running
         if not self.job.channel.loses:
             return posts

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from central import Plan, Problem
 from distsel.engines.host import Job, Share
 from distsel.node.addresses import join
-from distsel.node.contract import Indices, Minute, Vector
+from distsel.node.contract import Indices, Minute, Observed, Vector
 from distsel.radio.ledger import joules_by_sensor
 from distsel.radio.topology import Topology, build_topology
 
@@ -58,6 +58,15 @@ class Layout:
         # The edges that carry no data land on the spare last entry.
         links[self._links] = np.concatenate(probabilities)
         return Plan(self.by_sensor(rates), links[:-1])
+
+    def values(self, parts: Sequence[Observed]) -> Observed:
+        """From each host's by row, all of them by address."""
+        values: dict[str, dict[int, Vector]] = {}
+        for share, part in zip(self.shares, parts, strict=True):
+            addresses = share.block.addresses.tolist()
+            for name, by_row in part.items():
+                values.setdefault(name, {}).update((addresses[r], by_row[r]) for r in by_row)
+        return {name: dict(sorted(values[name].items())) for name in sorted(values)}
 
     def plan_in(self, minute: Minute) -> Plan:
         topology, rates = self._topology, np.zeros(self._size)

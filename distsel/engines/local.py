@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import Protocol
 
-from distsel.engines.host import Host, Job, Outcome, Share, Watcher, last_round
+from distsel.engines.host import Host, Job, Outcome, Share, Watcher
 from distsel.node.contract import Build, Inbox, Post
 
 
@@ -34,7 +34,7 @@ class LocalEngine:
             return {p.topic: Post(p.topic, share.far_edges[p.edges], p.records) for p in posts}
 
         start = time.perf_counter()
-        host.lap(exchange)
-        while watch(host.first_round, [host.log], host.program.minutes):
-            host.lap(exchange)
-        return [host.outcome(last_round([host.log]))], time.perf_counter() - start
+        log = host.lap(exchange)
+        while watch(host.first_round, [log], host.program.minutes):
+            log = host.lap(exchange)
+        return [host.outcome(log.last_round)], time.perf_counter() - start

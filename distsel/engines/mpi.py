@@ -11,7 +11,6 @@ import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ class MpiEngine:
     def run(self, job: Job, shares: Sequence[Share], watch: Watcher) -> tuple[list[Outcome], float]:
         with abort_on_failure():
             self.deal([(_host, job, share) for share in shares])
-            return _host(job, shares[0], _Observer(job, shares, watch))
+            return _host(job, shares[0], _Observer(watch))
 
     @contextmanager
     def pool(self) -> Iterator[Any]:
@@ -100,30 +99,46 @@ def _wait_quietly() -> None:
 class _Observer:
     """Rank 0's part after each lap. It hears only from the ranks that have not left."""
 
-    def __init__(self, job: Job, shares: Sequence[Share], watch: Watcher) -> None:
-        self._watch, self._ranks = watch, list(range(1, len(shares)))
-        self.logs = [Log.empty(job, share.block) for share in shares]
+    def __init__(self, watch: Watcher) -> None:
+        self._watch, self._ranks = watch, list(range(1, WORLD.size))
+        self._logs: dict[int, Log] = {}
+        self.rounds = 0
 
-    def __call__(self, host: Host) -> bool:
+    def __call__(self, host: Host, own: Log) -> bool:
         """Whether to go on."""
-        logs, self.logs[0] = self.logs, host.log
-        coming = [WORLD.Irecv(logs[rank].buffer, rank, LAP_TAG) for rank in self._ranks]
-        wait(partial(MPI.Request.Testall, coming))
+        self._logs |= {0: own} | _gathered(len(self._ranks))
+        logs = [self._logs[rank] for rank in range(WORLD.size)]
         go_on = self._watch(host.first_round, logs, host.program.minutes)
+        self.rounds = last_round(logs)
         for rank in self._ranks.copy():
-            if not logs[rank].state[2]:
-                WORLD.Send(np.array([go_on], np.int8), rank, LAP_TAG)
-            elif go_on:  # its last log is not to be counted again
+            if logs[rank].left:
                 self._ranks.remove(rank)
-                logs[rank].buffer[:] = 0
+                self._logs[rank] = logs[rank].idle()
+            else:
+                WORLD.Send(np.array([go_on], np.int8), rank, LAP_TAG)
         return go_on
 
 
-def _report(host: Host) -> bool:
+def _gathered(count: int) -> dict[int, Log]:
+    """So many ranks' logs, each taken in as soon as it comes."""
+    coming: dict[int, MPI.Request] = {}
+    status = MPI.Status()
+
+    def all_have_begun() -> bool:
+        while message := WORLD.improbe(MPI.ANY_SOURCE, LAP_TAG, status):
+            coming[status.source] = message.irecv()
+        return len(coming) == count
+
+    wait(all_have_begun)
+    return dict(zip(coming, MPI.Request.waitall(list(coming.values())), strict=True))
+
+
+def _report(host: Host, log: Log) -> bool:
     """Any other rank's part after each lap: whether to go on."""
     go_on = np.zeros(1, np.int8)
-    wait(WORLD.Isend(host.log.buffer, 0, LAP_TAG).Test)
-    if not host.left:
+    sending = WORLD.isend(log, 0, LAP_TAG)
+    wait(sending.Test)
+    if not log.left:
         wait(WORLD.Irecv(go_on, 0, LAP_TAG).Test)
     return bool(go_on[0])
 
@@ -133,11 +148,10 @@ def _host(job: Job, share: Share, observer: _Observer | None = None) -> tuple[li
     exchange = connect(WORLD, share, host.topics)
     WORLD.Barrier()
     start = time.perf_counter()
-    host.lap(exchange)
-    while (observer or _report)(host):
-        host.lap(exchange)
+    while (observer or _report)(host, host.lap(exchange)):
+        pass
     seconds = time.perf_counter() - start
     exchange.close()
     _wait_quietly()
-    rounds = WORLD.bcast(last_round(observer.logs) if observer else None)  # for the ledger alone
+    rounds = WORLD.bcast(observer.rounds if observer else None)  # for the ledger alone
     return WORLD.gather(host.outcome(rounds)) or [], seconds

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from distsel.errors import InputError
 from distsel.node.contract import SAVINGS, Build, Settings
@@ -22,6 +24,8 @@ class Method:
     computer: bool = False  # whether the access points take part
     honours_required: bool = True
     stops_for_good: bool = False  # whether a sensor that has stopped never listens again
+    has_stopping_test: bool = True
+    params: Mapping[str, Any] = field(default_factory=dict)  # for --param, with their defaults
 
     def refuse_unsupported(self, settings: Settings, required: bool) -> None:
         if settings.problem == "sensors":

@@ -27,6 +27,7 @@ from distsel.node.contract import (
     Indices,
     Mask,
     Minute,
+    Observed,
     Post,
     Program,
     Proof,
@@ -196,6 +197,15 @@ class Recovering:
 
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
         return self._gathered(lambda program: program.relaxed_plan()) if self._staged else None
+
+    def observed(self) -> Observed:
+        values: dict[str, dict[int, Vector]] = {}
+        for attempt in self._attempts:
+            for name, by_place in attempt.program.observed().items():
+                for place, value in by_place.items():
+                    if self._starts[row := int(attempt.rows[place])] == attempt.start:
+                        values.setdefault(name, {})[row] = value
+        return values
 
     def proof(self) -> Proof | None:
         """With its start, since a node that has left or died may hold an older one."""

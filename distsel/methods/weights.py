@@ -1,14 +1,23 @@
-"""A sensor's first weights, from its own battery. Each end of a link pays for its own radio."""
+"""The weights that a sensor works out for itself: of its variables, and of its neighbours."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distsel.node.contract import Settings, Vector
 
 FLAT = 0.02  # as in `central`: a battery counts as no lower, where energy is the cost
+
+
+def metropolis_weights(degree: ArrayLike, their_degrees: ArrayLike) -> Vector:
+    """The weight of each neighbour's value in an average. The sensor's own gets what is left of 1.
+
+    A degree is a sensor's number of neighbouring sensors.
+    """
+    return 1 / (1 + np.maximum(degree, their_degrees))
 
 
 class OwnWeights(NamedTuple):
@@ -20,6 +29,7 @@ class OwnWeights(NamedTuple):
 
 
 def own_weights(settings: Settings, batteries: Vector, max_rates: Vector) -> OwnWeights:
+    """The first costs, from its own battery. Each end of a link pays for its own radio."""
     ones = np.ones_like(batteries)
     if settings.drain:
         (sense, receive, listen), dearness = settings.drain, 1 / np.maximum(batteries, FLAT) ** 2

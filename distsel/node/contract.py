@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -82,6 +82,7 @@ class Settings:
     silence: bool
     sleep: bool
     route_prices: bool
+    params: Mapping[str, Any] = field(default_factory=dict, hash=False)  # the method's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,7 @@ class Block:
     """Some sensors' own data, and their edges."""
 
     addresses: Indices  # each row's number; J and above are access points
+    ids: Records  # each row's name, for error messages
     regressors: Vector  # a_i sqrt(rbar_i) / sigma_i
     max_rates: Vector
     min_rates: Vector
@@ -124,7 +126,7 @@ class Block:
 
     def part(self, rows: Indices, edges: Indices) -> Block:
         """These rows, with these of their edges."""
-        by_row = "addresses", "regressors", "max_rates", "min_rates", "batteries"
+        by_row = "addresses", "ids", "regressors", "max_rates", "min_rates", "batteries"
         by_edge = "peers", "reliabilities", "opposite_reliabilities", "qualities", "losses"
         return replace(
             self,
@@ -155,6 +157,7 @@ class Post(NamedTuple):
 
 
 Inbox = Mapping[str, Post]  # by topic; the edges are the receiving ends
+Observed = Mapping[str, Mapping[int, Vector]]  # numbers or arrays, by name and then by row
 GONE = "gone"  # a topic from the node's own radio: the other ends of these edges are dead
 
 
@@ -202,8 +205,11 @@ class Program(Protocol):
     def plan(self) -> tuple[Vector, Vector]:
         """Each row's rate and each edge's outgoing probability, as they stand."""
 
+    def observed(self) -> Observed:
+        """What else the observer may see, such as `Y` and `flow_price`. It changes nothing."""
+
     def relaxed_plan(self) -> tuple[Vector, Vector] | None:
-        """The same, as they stood when the relaxed problem was solved; None without stages."""
+        """The plan, as it stood when the relaxed problem was solved; None without stages."""
 
     def proof(self) -> Proof | None:
         """From the block that holds the chair or the computer."""

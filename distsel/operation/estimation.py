@@ -23,7 +23,7 @@ def windows_in(slots: int, measuring: Vector, dimension: int) -> int:
 
 class Estimator:
     def __init__(self, problem: Problem, nodes: Indices, seed: int) -> None:
-        net, self._criterion = problem.network, problem.criterion
+        net = problem.network
         self._random = np.random.default_rng([seed, 1])
         # In units in which each measurement has noise 1, and the regressors are orthonormal.
         self._rows, self._root = np.linalg.qr(net.regressors[nodes] / net.noise_stds[nodes, None])
@@ -42,12 +42,4 @@ class Estimator:
         estimates = np.linalg.solve(information[kept], (sums @ rows)[kept, :, None])[:, :, 0]
         return np.linalg.solve(self._root, (estimates - self._theta).T).T * np.sqrt(
             batch.lengths[kept, None]
-        )
-
-    def quality(self, covariance: Vector) -> float:
-        """The criterion of a covariance."""
-        if self._criterion == "volume":
-            return float(np.exp(np.linalg.slogdet(covariance)[1] / len(covariance)))
-        return float(
-            np.trace(covariance) if self._criterion == "mse" else np.linalg.norm(covariance, 2)
         )

@@ -106,7 +106,7 @@ def replay_plan(
     measures = _measures(problem, packets.nodes, totals)
     measures["estimated_quality"] = _jackknife(
         lambda squares, count: (
-            estimator.quality(squares / count) if count > net.dimension else np.nan
+            problem.measure.of(squares / count) if count > net.dimension else np.nan
         ),
         np.array([e.T @ e for e in errors]),
         np.array([len(e) for e in errors]),

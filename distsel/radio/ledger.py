@@ -5,13 +5,12 @@ The sender's block books the whole transmission, the listeners' part too, agains
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from distsel.node.contract import Block, Indices, Mask, Vector
 from distsel.radio.channel import Channel, Paths
 from distsel.radio.prices import CELLS, Frames, Hardware
+from distsel.radio.transmissions import LOST, UNHEARD, MessageLog, Messages
 
 TOTALS = ("messages", "payload_bytes", "frames", "joules")
 ENTRIES = (*TOTALS, *CELLS)
@@ -22,31 +21,6 @@ NEAR, FAR, ACCESS_POINT = 0, 1, 2  # who pays: an edge's owner, its peer, or a t
 # Each hop and kind of message has its own stream of random draws, by (hop, is it a broadcast).
 STREAMS = {(0, False): 1, (0, True): 0, (1, False): 3, (1, True): 7}
 STREAMS_A_FRAME = 8
-
-
-class Messages(NamedTuple):
-    """Messages on one hop, with an entry for each listener."""
-
-    slots: Indices  # the round, among those being booked
-    edges: Indices
-    payloads: Indices
-    speakers: Indices | None  # entries with one number hear the same broadcast; None for unicasts
-    hop: int = 0
-
-    @property
-    def unicast(self) -> bool:
-        return self.speakers is None or self.hop == 1
-
-    def firsts(self) -> Indices:
-        """Each message's first entry."""
-        if self.speakers is None or self.unicast:
-            return np.arange(len(self.edges))
-        return np.flatnonzero(np.append(True, self.speakers[1:] != self.speakers[:-1]))
-
-    def only(self, kept: Mask) -> Messages:
-        at = np.flatnonzero(kept)
-        speakers = None if self.speakers is None else self.speakers[at]
-        return Messages(self.slots[at], self.edges[at], self.payloads[at], speakers, self.hop)
 
 
 def joules_by_sensor(account: Vector, owners: Indices, peers: Indices, sensors: int) -> Vector:
@@ -60,11 +34,17 @@ def joules_by_sensor(account: Vector, owners: Indices, peers: Indices, sensors: 
 
 class Ledger:
     def __init__(
-        self, block: Block, paths: Paths, channel: Channel, hardware: Hardware, rounds: int
+        self,
+        block: Block,
+        paths: Paths,
+        channel: Channel,
+        hardware: Hardware,
+        rounds: int,
+        log: MessageLog | None = None,
     ) -> None:
         """It books `rounds` rounds at a time, which is far cheaper than one by one."""
         owners, senders = block.owners, block.size
-        self._owners, self._paths = owners, paths
+        self._owners, self._paths, self._log = owners, paths, log
         self._radios = np.searchsorted(block.radios, [block.addresses[owners], block.peers])
         self.busy = np.zeros((rounds, len(block.radios)))  # the frames that each sends or hears
         self._channel, self._hardware = channel, hardware
@@ -153,6 +133,8 @@ class Ledger:
     def _cross(self, messages: Messages) -> None:
         """One hop, frame by frame. A message counts as often as its most repeated frame."""
         most, counted, frame = self._hardware.frame_payload, np.zeros(len(messages.edges)), 0
+        whole, places = messages, np.arange(len(messages.edges))
+        times, fates = np.zeros((2, len(places)), dtype=np.intp)  # of the whole, for the log
         while len(messages.edges):
             firsts = messages.firsts()
             frames = self._frames(messages, firsts, frame)
@@ -163,10 +145,16 @@ class Ledger:
             self._add("messages", slots, uncounted)
             self._add("payload_bytes", slots, sent * frames.carried[firsts])
             self._add("frames", slots, sent)
+            if self._log:
+                times[places[firsts]] = counted[firsts]
+                fates[places[frames.arrived == 0]] = LOST
+                fates[places[frames.listened == 0]] = UNHEARD
 
             more = messages.payloads > most
             messages = messages._replace(payloads=messages.payloads - most).only(more)
-            counted, frame = counted[more], frame + 1
+            counted, places, frame = counted[more], places[more], frame + 1
+        if self._log:
+            self._log.enter(self._first_round, whole, times, fates)
 
     def _frames(self, messages: Messages, firsts: Indices, frame: int) -> Frames:
         channel, edges = self._channel, messages.edges

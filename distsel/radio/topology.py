@@ -60,6 +60,7 @@ class Topology:
         lowest, highest = self.lowest[edges], self.highest[edges]
         block = Block(
             addresses=nodes,
+            ids=np.array([net.node_ids[node] for node in nodes], dtype=object),
             regressors=own(net.scaled_regressors),
             max_rates=own(net.max_rates),
             min_rates=own(self.problem.min_rates),

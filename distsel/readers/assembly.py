@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from central.problem import Criterion, Kind, Vector
+from central.problem import CriterionName, Kind, Vector
 from distsel.errors import InputError
 from distsel.fields.stored import Readings
 from distsel.options import Count, Fraction, Ids, NetworkOptions, Positive, ReadingOptions
@@ -44,7 +44,7 @@ class TableOptions(ReadingOptions, NetworkOptions):
         None, description="in place of --gamma: the best that this many sensors can do"
     )
     problem: Kind = Field("ssls", description="the problem that gamma is chosen for")
-    criterion: Criterion = Field("mse", description="what gamma bounds")
+    criterion: CriterionName = Field("mse", description="what gamma bounds")
 
     @property
     def chooses_sensors(self) -> bool:

@@ -1,4 +1,4 @@
-"""The convergence figure of one run, and those that set several runs side by side."""
+"""The convergence figure of one run."""
 
 from __future__ import annotations
 
@@ -9,19 +9,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
-from distsel.report.style import COLOURS, DASHES, MARKERS, InlineFigure, colours, literal, styled
+from distsel.report.curves import CEILING, FLOOR
+from distsel.report.style import COLOURS, DASHES, InlineFigure, literal, styled
 
 Document = Mapping[str, Any]
-FLOOR, CEILING = 1e-7, 1e2  # an exact zero, and a start with next to no information, are drawn here
 ERRORS = {
     "gap": "gap to the relaxed optimum",
     "violation": "constraint violation",
     "distance": "distance to the optimal rates",
+    "disagreement": "disagreement on the price",
 }
-COMPUTERS_STAGES = ("collecting", "delivering")
-AXES = {"round": "rounds", "payload_bytes": "payload bytes", "joules": "energy (J)"}
 
 
 def convergence_figure(document: Document) -> Figure:
@@ -74,64 +72,9 @@ def _draw_costs(axes: Axes, trace: Document, method: str) -> None:
     )
 
 
-def comparison_figure(documents: Mapping[str, Document]) -> Figure:
-    """The error of each run's relaxed stage, against rounds, bytes and joules."""
-    with styled():
-        figure = InlineFigure(figsize=(7.2, 2.7 + 0.16 * len(documents)))
-        panels = figure.subplots(1, len(AXES), sharey=True)
-        lines, labels, palette = [], [], colours(len(documents))
-        for place, (label, document) in enumerate(documents.items()):
-            trace = document["trace"]
-            if trace["stage"][0] in ("reweighting", "rounding"):
-                trace = _relaxed_end(document)
-            measured = "reference" in document
-            errors = _column(trace, "error" if measured else "violation").clip(FLOOR, CEILING)
-            shown = np.isin(trace["stage"], ("setup", "relaxed"))
-            relaxed, status = document.get("relaxed"), document["status"]
-            if relaxed and status == "converged" and trace["stage"][-1] in COMPUTERS_STAGES:
-                shown[-1] = True  # the plan must still come down
-                errors[-1] = max(relaxed.get("error") or relaxed.get("violation") or 0, FLOOR)
-            for axes, name in zip(panels, AXES, strict=True):
-                (line,) = axes.plot(
-                    _column(trace, name)[shown],
-                    errors[shown],
-                    linestyle=DASHES[place % len(DASHES)],
-                    color=palette[place],
-                    marker=MARKERS[place % len(MARKERS)],
-                    markersize=4,
-                    markevery=[-1],
-                )
-            lines.append(line)
-            label += "" if status == "converged" else f" ({status.replace('_', ' ')})"
-            labels.append(
-                literal(label, 44, 1) + ("" if measured else "\n(violation only: no reference)")
-            )
-        for axes, label in zip(panels, AXES.values(), strict=True):
-            axes.set(xscale="log", yscale="log", xlabel=label)
-            axes.grid()
-            axes.xaxis.set_minor_formatter(NullFormatter())
-            if not np.isfinite(axes.dataLim.get_points()).all():
-                axes.set(xlim=(1, 10), ylim=(FLOOR, CEILING))
-            elif np.ptp(np.log10(limits := axes.get_xlim())) < 1:  # so that it has a label
-                axes.set_xlim(limits[0] / 3.2, limits[1] * 3.2)
-        panels[0].set_ylabel("error")
-        figure.legend(lines, labels, loc="outside lower center", ncols=min(len(lines), 2))
-    return figure
-
-
-def _relaxed_end(document: Document) -> Document:
-    """One row, for a trace too sparse to have any in the relaxed stage."""
-    by_stage = document["traffic"]["by_stage"]
-    stages = [by_stage[name] for name in ("setup", "relaxed") if name in by_stage]
-    totals = {
-        name: sum(stage[name.replace("round", "rounds")] for stage in stages) for name in AXES
-    }
-    errors = {name: document.get("relaxed", {}).get(name) for name in ("error", "violation")}
-    return {name: [value] for name, value in (totals | errors | {"stage": "relaxed"}).items()}
-
-
 def _column(trace: Document, name: str) -> Any:
-    return np.array(trace[name], dtype=float)
+    """An older trace lacks some."""
+    return np.array(trace.get(name, [None] * len(trace["round"])), dtype=float)
 
 
 def _mark_stages(axes: Axes, trace: Document) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from central.criteria import CRITERIA
 from distsel.report.routes import deaths, measuring, next_hops
 from distsel.report.terminal import table
 from distsel.text import counted, printable, some
 
 Document = Mapping[str, Any]
-QUALITY = {"mse": "MSE", "worst": "worst variance", "volume": "confidence volume"}
+QUALITY = {name: criterion.label for name, criterion in CRITERIA.items()}
 COUNTED = {
     "ssls": "active sensors and links",
     "ssrls": "active sensors, links and awake nodes",

@@ -22,6 +22,7 @@ from distsel.node.contract import Block, Settings
 from distsel.options import RunOptions
 from distsel.radio.ledger import TOTALS
 from distsel.report.summary import LEAN_LINKS
+from distsel.runs.iterates import Iterate
 from distsel.runs.observer import Row, Trace, watch
 
 
@@ -68,10 +69,11 @@ def lean_collecting_cost(problem: Problem, job: Job) -> Row:
 def _cost(problem: Problem, job: Job, settings: Settings, engine: LocalEngine) -> Row:
     rounds = max(job.max_rounds, RunOptions.model_fields["max_rounds"].default)
     job = replace(job, method="collect", settings=settings, max_rounds=rounds, trace_every=0)
+    job = replace(job, iterates=False, messages=False)
     layout, trace = Layout(problem, 1, job), Trace(problem, None)
     watcher = watch(trace, job, layout, lambda round_, row: True)
     (outcome,), _ = engine.run(job, layout.shares, watcher)
-    trace.close(layout.plan([outcome.plan]))
+    trace.close(Iterate(layout.plan([outcome.plan]), {}))
     return {"rounds": trace.rounds, **{name: trace.rows[-1][name] for name in TOTALS}} | {
         "busiest_joules": layout.bill([outcome.joules]).by_sensor[:-1].max(),
         "air_seconds": trace.air_seconds,

@@ -25,6 +25,7 @@ class Reference(NamedTuple):
     relaxed: Plan
     plan: Plan
     lower_bound: float | None
+    duals: central.Duals | None
     interrupted: bool
     seconds: float
 

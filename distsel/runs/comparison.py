@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import central
 from distsel.engines.host import Job
 from distsel.errors import InputError
-from distsel.methods.registry import BUILT_IN
+from distsel.methods.registry import DECLARED
 from distsel.node.contract import SAVINGS
 from distsel.options import NonNegative, RunOptions
 from distsel.report.comparison import comparison_table
@@ -89,9 +89,10 @@ def compare_all(
     go_on: Callable[..., bool] = lambda *progress: True,
 ) -> Comparison:
     """Once `go_on` says no, the rows so far are kept."""
-    plain_options = options.model_copy(update={"frugal": False, **dict.fromkeys(SAVINGS)})
-    job = make_job(scenario, plain_options.model_copy(update={"method": "collect"}))
-    if options.method not in BUILT_IN:
+    off = dict.fromkeys(("frugal", "iterates", "messages"), False) | dict.fromkeys(SAVINGS)
+    plain_options = options.model_copy(update=off)
+    job = make_job(scenario, plain_options.model_copy(update={"method": "collect", "param": {}}))
+    if options.method not in DECLARED or options.param:
         make_job(scenario, plain_options)
     rows: list[Row] = []
     found: Row = {"status": "converged"}
@@ -128,9 +129,10 @@ def _rows(
         methods[f"collect --best-links {count}"] = {"method": "collect", "best_links": count}
     methods |= {name: {"method": name} for name in ("auction", "proximal")}
     methods |= {"proximal --frugal": {"method": "proximal", "frugal": True}}
-    methods |= {name: {"method": name} for name in (*BUILT_IN, options.method)}
+    methods |= {name: {"method": name} for name in (*DECLARED, options.method)}
     for name, choice in methods.items():
-        usual = {"best_links": None, "no_reference": True, "trace_every": 0}
+        usual: Row = {"best_links": None, "no_reference": True, "trace_every": 0}
+        usual |= {"param": options.param if choice["method"] == options.method else {}}
         chosen = options.model_copy(update=usual | choice)
         try:
             make_job(scenario, chosen)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from central import Network, Plan
-from distsel.node.contract import Indices, Vector
+from central import Network
+from distsel.node.contract import Indices, Stage, Vector
+from distsel.runs.iterates import Iterate
 
 SPACING = 1.05  # from one frame's round to the next, at least: plans change fastest at the start
 FAINTEST, MOST = 0.005, 500  # rates, and links, in a frame
@@ -18,9 +19,10 @@ class Frames:
         self._network = network
         self._kept: list[dict[str, Any]] = []
 
-    def offer(self, round_: int, plan: Plan) -> None:
+    def offer(self, round_: int, stage: Stage, iterate: Iterate) -> None:
         if self._kept and round_ < SPACING * self._kept[-1]["round"]:
             return
+        plan = iterate.plan
         net, sensors, links = self._network, _largest(plan.rates), _largest(plan.link_probabilities)
         self._kept.append(
             {

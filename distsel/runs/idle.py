@@ -22,6 +22,8 @@ def idle_options(
         rules += _of_the_radio(options)
     if one_method:
         rules += _of_the_method(options)
+    else:
+        rules.append((True, ("iterates", "messages"), "in a comparison"))
     return {
         name: f"{flag(name)} does nothing {reason}."
         for holds, names, reason in reversed(rules)
@@ -66,7 +68,7 @@ def _of_the_charges(options: CentralOptions) -> Iterator[Rule]:
         unused = ["solver", "time_limit", "steps", "epsilon", "cost", "relaxed"]
         unused += ["method"] * (options.method != "collect")
         yield options.replan == "even", unused, "with --replan even, which has its own solver"
-        yield True, ("no_reference", "trace_every"), "in a life, which keeps neither"
+        yield True, ("no_reference", "trace_every", "iterates", "messages"), "in a life"
 
 
 def _of_the_radio(options: RunOptions) -> Iterator[Rule]:

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
 
 from distsel.engines.host import Job
 from distsel.errors import InputError
 from distsel.methods import registry
+from distsel.methods.declaration import Method
 from distsel.node.contract import SAVINGS, Settings
 from distsel.options import CHANNEL_OF, RunOptions, suggest
 from distsel.radio.channel import Channel
@@ -47,9 +53,10 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         "drain": drain and tuple(drain),
         "falling_step": options.step_size is None,
     }
-    values |= _savings(options, channel)
+    method = registry.find(options.method)
+    values |= _savings(options, channel) | {"params": _params(method, options.param)}
     settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})
-    registry.find(options.method).refuse_unsupported(settings, required=bool(net.required))
+    method.refuse_unsupported(settings, required=bool(net.required))
     return Job(
         options.method,
         settings,
@@ -59,7 +66,40 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         options.trace_every,
         _deaths(net.sensor_ids, options.fail),
         options.notice_rounds,
+        options.iterates,
+        options.messages,
     )
+
+
+def _params(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The method's defaults, under the given values. Each takes the type of its default."""
+    params = dict(method.params)
+    for key, value in given.items():
+        if key not in params:
+            known = f" Use one of {', '.join(map(str, params))}." if params else ""
+            hint = suggest(key, params) or known or " It has none: see `params` in docs/python.md."
+            raise InputError(f"--param {key}: method {method.name} has no such parameter.{hint}")
+        try:
+            params[key] = _like(params[key], value)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"--param {key} is {value!r}, but it must be like its default, {params[key]!r}."
+            ) from None
+    return params
+
+
+def _like(default: Any, value: Any) -> Any:
+    if isinstance(default, str):
+        return str(value)
+    for kind in (bool, int, float):
+        if isinstance(default, kind):
+            return TypeAdapter(kind, config={"allow_inf_nan": False}).validate_python(value)
+    if isinstance(value, str):  # a list, or a number in place of None
+        with suppress(ValueError):
+            value = json.loads(value)
+    if isinstance(default, list | tuple | dict):
+        return TypeAdapter(type(default)).validate_python(value)
+    return np.array(value, default.dtype) if isinstance(default, np.ndarray) else value
 
 
 def _hardware(options: RunOptions) -> Hardware:

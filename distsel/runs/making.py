@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from central.criteria import CRITERIA
 from distsel.errors import InputError
 from distsel.options import CentralOptions
 from distsel.readers.assembly import TableOptions, from_tables
@@ -34,11 +37,11 @@ def made_from_tables(tables: TableOptions, say: Say, any_gamma: bool = False) ->
         scenario = reachable(scenario, options, say)
     if not readings:
         return scenario
-    prior = scenario.network.dimension if options.criterion == "mse" else 1
+    prior = round(CRITERIA[options.criterion].of(np.eye(scenario.network.dimension)), 9)
     if scenario.gamma >= prior:
         say(
             f"Warning: gamma {scenario.gamma:g} is above the field's own variance: guessing the "
-            f"mean already has an error of {prior}. One slot's estimate is then worth little, "
+            f"mean already has an error of {prior:g}. One slot's estimate is then worth little, "
             "and must be averaged over many slots. "
             "A lower --dim, a higher --max-rate or more sensors would help."
         )

@@ -14,10 +14,12 @@ from distsel.engines.layout import Layout
 from distsel.node.contract import Indices, Minute, Stage, Vector
 from distsel.radio.ledger import ENTRIES, TOTALS
 from distsel.radio.prices import CELLS, SLOT_SECONDS
-from distsel.runs.frames import Frames
+from distsel.runs.iterates import Iterate, Keeper, disagreement
+from distsel.runs.messages import MessageFile
 
 BOUNDS = ("upper_bound", "lower_bound")
-COLUMNS = ("round", "stage", "objective", "gap", "violation", "error", "distance", *TOTALS, *BOUNDS)
+ERRORS = ("gap", "violation", "error", "distance")
+COLUMNS = ("round", "stage", "objective", *ERRORS, *TOTALS, *BOUNDS, "disagreement")
 Row = dict[str, Any]
 GoOn = Callable[[int, Row | None], bool]  # hears of a lap: its last round, and the last row
 
@@ -44,32 +46,31 @@ def traffic(totals: Iterable[float]) -> Row:
 class Trace:
     """The sampled iterates, and the ledger's totals by stage."""
 
-    def __init__(self, problem: Problem, optimum: Plan | None) -> None:
-        self._problem, self._optimum = problem, optimum
+    def __init__(
+        self, problem: Problem, optimum: Plan | None, keepers: Sequence[Keeper] = ()
+    ) -> None:
+        """The `keepers` are offered each sampled iterate."""
+        self._problem, self._optimum, self._keepers = problem, optimum, keepers
         self.rows: list[Row] = []
-        self.frames = Frames(problem.network)
         self.rounds = 0
         self.busiest_frames = 0  # each round's busiest radio's, summed
         self.minutes: Sequence[Minute] = ()  # the computer's, if the method has one
         self._stage = 0
         self._by_stage = np.zeros((len(Stage), 1 + len(ENTRIES)))  # rounds, and then the totals
 
-    def extend(self, stages: Indices, totals: Vector, plans: Mapping[int, Plan]) -> None:
-        """Some more rounds, with the plans after those that were sampled."""
+    def extend(self, stages: Indices, totals: Vector, iterates: Mapping[int, Iterate]) -> None:
+        """Some more rounds, with the iterates after those that were sampled."""
         so_far = self._by_stage[:, 1:].sum(axis=0) + totals.cumsum(axis=0)
-        for round_, plan in plans.items():
+        for round_, iterate in iterates.items():
             slot = round_ - self.rounds - 1
-            self.rows.append(self._row(round_, stages[slot], plan, so_far[slot]))
-            self.frames.offer(round_, plan)
+            self._add(round_, stages[slot], iterate, so_far[slot])
         np.add.at(self._by_stage, stages, np.column_stack([np.ones(len(stages)), totals]))
         self.rounds, self._stage = self.rounds + len(stages), stages[-1]
 
-    def close(self, plan: Plan) -> None:
+    def close(self, iterate: Iterate) -> None:
         """End on the plan that the sensors hold."""
         self.rows = [row for row in self.rows if row["round"] < self.rounds]
-        self.rows.append(
-            self._row(self.rounds, self._stage, plan, self._by_stage[:, 1:].sum(axis=0))
-        )
+        self._add(self.rounds, self._stage, iterate, self._by_stage[:, 1:].sum(axis=0))
 
     @property
     def air_seconds(self) -> float:
@@ -93,37 +94,44 @@ class Trace:
             default=Minute(0),
         )
 
-    def _row(self, round_: int, stage: int, plan: Plan, totals: Vector) -> Row:
+    def _add(self, round_: int, stage: int, iterate: Iterate, totals: Vector) -> None:
         head = {"round": round_, "stage": Stage(stage).name.lower()}
         minute = self.minute_at(round_)
         bounds = {name: getattr(minute, name) if minute.round_ else None for name in BOUNDS}
-        return head | distances(self._problem, plan, self._optimum) | traffic(totals) | bounds
+        errors = distances(self._problem, iterate.plan, self._optimum)
+        errors["disagreement"] = disagreement(iterate.copies())
+        self.rows.append(head | errors | traffic(totals) | bounds)
+        for keeper in self._keepers:
+            keeper.offer(round_, Stage(stage), iterate)
 
 
-def watch(trace: Trace, job: Job, layout: Layout, go_on: GoOn) -> Watcher:
-    """Feed the trace from each lap's logs."""
-    sizes = [share.block.size for share in layout.shares]
+def watch(
+    trace: Trace, job: Job, layout: Layout, go_on: GoOn, messages: MessageFile | None = None
+) -> Watcher:
+    """Feed the trace, and the file of messages, from each lap's logs."""
     radios = 1 + max(share.block.radios[-1] for share in layout.shares)
 
-    def sample(place: int, round_: int, logs: Sequence[Log]) -> Plan:
+    def sample(place: int, round_: int, logs: Sequence[Log]) -> Iterate:
         if job.computer:
-            return layout.plan_in(trace.minute_at(round_))
-        samples = (log.samples[place] for log in logs)
-        return layout.plan((row[:n], row[n:]) for row, n in zip(samples, sizes, strict=True))
+            return Iterate(layout.plan_in(trace.minute_at(round_)), {})
+        plans, values = zip(*(log.samples[place] for log in logs), strict=True)
+        return Iterate(layout.plan(plans), layout.values(values))
 
     def watcher(first_round: int, logs: Sequence[Log], minutes: Sequence[Minute]) -> bool:
         last, trace.minutes = last_round(logs), minutes
         length, rounds = last - first_round + 1, list(job.sampled(first_round))
         if job.trace_every:
             rounds = sorted({*rounds, *(m.round_ for m in minutes if m.round_ >= first_round)})
-        plans = {r: sample(place, r, logs) for place, r in enumerate(rounds) if r <= last}
+        iterates = {r: sample(place, r, logs) for place, r in enumerate(rounds) if r <= last}
         stages = np.max([log.stages for log in logs], axis=0).astype(np.intp)[:length]
-        trace.extend(stages, np.sum([log.totals for log in logs], axis=0).T[:length], plans)
+        trace.extend(stages, np.sum([log.totals for log in logs], axis=0).T[:length], iterates)
+        if messages:
+            messages.write([log.messages for log in logs if log.messages])
         busy = np.zeros((length, radios))
         for log, share in zip(logs, layout.shares, strict=True):
             busy[:, share.block.radios] += log.busy[:length]
         trace.busiest_frames += int(busy.max(axis=1).sum())
         wanted = go_on(last, trace.rows[-1] if trace.rows else None)
-        return wanted and any(log.state[1] for log in logs) and last < job.max_rounds
+        return wanted and any(log.running for log in logs) and last < job.max_rounds
 
     return watcher

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -18,6 +18,8 @@ from distsel.files import read_json
 from distsel.options import CentralOptions, NonNegative
 from distsel.report.routes import plan_table
 from distsel.report.summary import summary
+from distsel.runs.iterates import iterates_table
+from distsel.runs.messages import MessageFile
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.scenarios.scenario import RESULT_FORMAT, Scenario
 
@@ -105,6 +107,12 @@ class Result(Saved):
 
     NAME, TABLES, SHAPE = "result", ("trace", "plan"), _Shape
     FIGURES = "convergence", "network", "tradeoff"
+    ON_REQUEST = "iterates.csv", "messages.csv", "consensus.png", "consensus.pdf"
+    _messages: MessageFile | None = None  # too large for the document
+
+    def with_messages(self, messages: MessageFile | None) -> Result:
+        self._messages = messages
+        return self
 
     @classmethod
     def new(
@@ -160,12 +168,15 @@ class Result(Saved):
         return summary(self._document)
 
     def figures(self) -> dict[str, Figure]:
-        """`convergence`, `network` and `tradeoff`, for a trace, a plan and `max_sensors`."""
+        """Of `consensus`, `convergence`, `network` and `tradeoff`, those that it has data for."""
+        from distsel.report.consensus import consensus_figure
         from distsel.report.convergence import convergence_figure
         from distsel.report.network import network_figure
         from distsel.report.tradeoff import tradeoff_figure
 
         figures = {}
+        if "copies" in self._document:
+            figures["consensus"] = consensus_figure(self._document)
         if "trace" in self._document:
             figures["convergence"] = convergence_figure(self._document)
         if "audit" in self._document:
@@ -176,4 +187,11 @@ class Result(Saved):
 
     def _tables(self) -> Mapping[str, Columns]:
         plan = plan_table(self._document) if "audit" in self._document else {}
-        return {"trace": self._document.get("trace", {}), "plan": plan}
+        iterates = iterates_table(self._document.get("iterates"))
+        return {"trace": self._document.get("trace", {}), "plan": plan, "iterates": iterates}
+
+    def tables(self) -> dict[str, Columns]:
+        return super().tables() | ({"messages": self._messages.columns()} if self._messages else {})
+
+    def _streams(self) -> Mapping[str, Iterable[bytes]]:
+        return {"messages.csv": self._messages.pieces()} if self._messages else {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -94,6 +94,14 @@ class Saved:
     def _tables(self) -> Mapping[str, Columns]:
         raise NotImplementedError
 
+    def _streams(self) -> Mapping[str, Iterable[bytes]]:
+        """Files that are too large to hold in memory, by name."""
+        return {}
+
+    def tables(self) -> dict[str, Columns]:
+        """What its CSV files hold, by their names. Each is a dictionary of columns."""
+        return {name: dict(table) for name, table in self._tables().items() if any(table.values())}
+
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the document and its tables, and then the figures and the page."""
         document, *others = paths = [Path(folder) / name for name in self.all_files()]
@@ -105,6 +113,8 @@ class Saved:
             if any(columns.values()):
                 text = csv_text(list(columns), zip(*columns.values(), strict=True))
                 write_atomically(Path(folder, f"{name}.csv"), text)
+        for name, pieces in self._streams().items():
+            write_atomically(Path(folder, name), pieces)
         for name, content in drawings(self).items():
             write_atomically(Path(folder, name), content)
 

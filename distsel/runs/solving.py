@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,16 @@ from distsel.engines.host import Job
 from distsel.engines.layout import Bill, Layout
 from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
-from distsel.node.contract import Proof, Status, Vector
+from distsel.methods import registry
+from distsel.node.contract import Observed, Proof, Status, Vector
 from distsel.options import RunOptions
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost, lean_collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, loose_gamma, refusal
+from distsel.runs.frames import Frames
+from distsel.runs.iterates import Copies, Iterate, Iterates
 from distsel.runs.job import make_job
+from distsel.runs.messages import MessageFile
 from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
 from distsel.runs.posing import pose, survivors
 from distsel.runs.result import Result, describe
@@ -36,6 +41,7 @@ class Run(NamedTuple):
     bill: Bill
     seconds: float
     proof: Proof | None
+    values: Observed
 
 
 def run_sensors(
@@ -44,8 +50,12 @@ def run_sensors(
     engine: Engine | None = None,
     go_on: GoOn = lambda round_, row: True,
     searching: Searching = lambda best, bound: True,
+    scratch: Path | None = None,
 ) -> Result:
-    """`go_on` hears of each lap, and ends the run as interrupted by answering no."""
+    """`go_on` hears of each lap, and ends the run as interrupted by answering no.
+
+    Until the result is saved, its messages are kept in a temporary file near `scratch`.
+    """
     engine = engine or LocalEngine()
     whole, job = pose(scenario, options), make_job(scenario, options)
     problem = survivors(whole, job.deaths)
@@ -67,9 +77,12 @@ def run_sensors(
         )
     optimum = reference.relaxed if reference else None
 
-    trace = Trace(problem, optimum)
-    run = _run(problem, Layout(whole, engine.hosts, job), job, trace, engine, go_on)
-    trace.close(run.plan)
+    net, duals = problem.network, reference.duals if reference else None
+    frames, copies, iterates = Frames(net), Copies(net), Iterates(net)
+    trace = Trace(problem, optimum, [frames, copies, *[iterates] * options.iterates])
+    messages = MessageFile(net.node_ids, scratch) if options.messages else None
+    run = _run(problem, Layout(whole, engine.hosts, job), job, trace, engine, go_on, messages)
+    trace.close(Iterate(run.plan, run.values))
 
     planned = run.status not in ("infeasible", "no_plan")
     floor = counting_floor(options, finished=run.status == "converged")
@@ -102,15 +115,25 @@ def run_sensors(
         found["reference"]["collect"] = collecting_cost(whole, reference.plan, job)
         found["reference"]["lean_collect"] = lean_collecting_cost(whole, job)
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
-    found["frames"] = trace.frames.before(trace.rounds)
-    return Result.new(scenario, options, run.status, found)
+    found["frames"] = frames.before(trace.rounds)
+    if drawn := copies.described(optimum, duals):
+        found["copies"] = drawn
+    if options.iterates:
+        found["iterates"] = iterates.described(optimum, duals)
+    return Result.new(scenario, options, run.status, found).with_messages(messages)
 
 
 def _run(
-    problem: Problem, layout: Layout, job: Job, trace: Trace, engine: Engine, go_on: GoOn
+    problem: Problem,
+    layout: Layout,
+    job: Job,
+    trace: Trace,
+    engine: Engine,
+    go_on: GoOn,
+    messages: MessageFile | None,
 ) -> Run:
     go_on(0, None)
-    outcomes, seconds = engine.run(job, layout.shares, watch(trace, job, layout, go_on))
+    outcomes, seconds = engine.run(job, layout.shares, watch(trace, job, layout, go_on, messages))
     statuses = layout.by_sensor([outcome.status for outcome in outcomes])
     relaxed = [outcome.relaxed_plan for outcome in outcomes if outcome.relaxed_plan]
     relaxed_plan, minute = layout.plan(relaxed) if relaxed else None, trace.minute_at(trace.rounds)
@@ -119,12 +142,13 @@ def _run(
     if minute.rates and not job.settings.relaxed:
         relaxed_plan = layout.plan_in(minute)
     return Run(
-        *_ending(problem, statuses, trace.rounds, job.max_rounds, minute.error),
+        *_ending(problem, statuses, trace.rounds, job, minute.error),
         _of_the_living(problem, layout.plan(outcome.plan for outcome in outcomes), job),
         relaxed_plan and _of_the_living(problem, relaxed_plan, job),
         layout.bill([outcome.joules for outcome in outcomes]),
         seconds,
         max(filter(None, (one.proof for one in outcomes)), key=lambda p: p.start, default=None),
+        layout.values([outcome.values for outcome in outcomes]),
     )
 
 
@@ -141,12 +165,17 @@ def _failed_audit(options: RunOptions) -> str:
 
 
 def _ending(
-    problem: Problem, statuses: Vector, rounds: int, limit: int, error: Exception | None
+    problem: Problem, statuses: Vector, rounds: int, job: Job, error: Exception | None
 ) -> tuple[str, str | None]:
     """The run's status, from the sensors' own and from the computer's `error`."""
     if (statuses == Status.RUNNING).any():
-        if rounds < limit:
+        if rounds < job.max_rounds:
             return "interrupted", f"Interrupted after round {rounds:,}. The plan is unverified."
+        if not registry.find(job.method).has_stopping_test:
+            return "round_limit", (
+                f"Method {job.method} has no stopping test, so it ran to --max-rounds {rounds:,}. "
+                "Its plan is unverified."
+            )
         return "round_limit", (
             f"The round limit of {rounds:,} came before the sensors stopped, so the plan is "
             "unverified. They need more rounds or a larger --tol; or, where the data must cross "

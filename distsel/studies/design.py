@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from distsel.errors import InputError
 from distsel.files import check_format, read_text
@@ -20,6 +20,7 @@ from distsel.operation.lifetime import settled
 from distsel.options import (
     LifeOptions,
     LifetimeOptions,
+    MethodOptions,
     PacketOptions,
     RunOptions,
     Strict,
@@ -35,17 +36,31 @@ from distsel.scenarios.scenario import Scenario
 FORMAT = "distsel-study/1"
 KEYS = ("scenario", *LifetimeOptions.model_fields, *PacketOptions.model_fields)
 MOST_RUNS = 1_000_000
+PARAM = "param."  # while a study's options are merged, each of a method's parameters is one of them
 CENTRAL = "central"  # as a method: the central solver alone
+
+
+def _dotted(table: Any) -> Any:
+    """`param.rho = [1, 2]` is an axis, though TOML reads it as a table within the grid."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        nested = name == "param" and isinstance(value, dict)
+        flat |= {PARAM + key: value[key] for key in value} if nested else {name: value}
+    return flat
 
 
 class Size(Strict):
     seeds: Annotated[int, Field(ge=1)] | None = None
     fixed: dict[str, Any] = Field(default={})
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
+    grid: Annotated[
+        dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_dotted)
+    ] = Field(default={})
 
 
 class Drawing(Strict):
-    x: str
+    x: str | list[str]  # an axis of the grid; or what the error is drawn against
     y: list[str]
     where: dict[str, Any] = Field(default={})
     log: bool = False
@@ -87,14 +102,14 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Study:
+class Design:
     axes: list[str]
     tasks: list[Task]
     figures: dict[str, Drawing]
     warnings: list[str]  # of options that do nothing in any run
 
 
-def read_study(path: Path, quick: bool) -> Study:
+def read_design(path: Path, quick: bool) -> Design:
     """Checks every point of the grid, so that a mistake shows before anything runs."""
     try:
         document = tomllib.loads(read_text(path))
@@ -107,7 +122,7 @@ def read_study(path: Path, quick: bool) -> Study:
         raise InputError(f"{path}: {name} is an option. Put it under [fixed] or [grid].")
     file = validate(StudyFile, document, lambda at: f"{path}: {'.'.join(map(str, at))}")
     size = file.quick if quick else Size()
-    fixed = _underscored(file.fixed) | _underscored(size.fixed)
+    fixed = _options(path, file.fixed) | _options(path, size.fixed)
     grid = _underscored(file.grid) | _underscored(size.grid)
     seeds = range(file.first_seed, file.first_seed + (size.seeds or file.seeds or 1))
     if (count := len(seeds) * math.prod(map(len, grid.values()))) > MOST_RUNS:
@@ -139,7 +154,7 @@ def read_study(path: Path, quick: bool) -> Study:
                     f"{path}: figures.{name} wants {axis} = {label!r}, which "
                     "the grid lacks. Correct it."
                 )
-    return Study(
+    return Design(
         list(grid), tasks, file.figures, [idle[name] for name in idle if name not in useful]
     )
 
@@ -148,7 +163,8 @@ def _choices(path: Path, axis: str, values: list[Any]) -> dict[Any, dict[str, An
     """By label, the options that each of an axis's values sets. A table sets several."""
     choices: dict[Any, dict[str, Any]] = {}
     for value in values:
-        options = _underscored(value) if isinstance(value, dict) else {axis: value}
+        several = isinstance(value, dict) and (axis != "param" or "param" in value)
+        options = _options(path, value if several else {axis: value})
         label = value
         if isinstance(value, dict | list):
             label = str(options.pop("name", "") or " ".join(f"{k}={v}" for k, v in options.items()))
@@ -164,6 +180,10 @@ def _tasks(
     """Also a warning for each option that does nothing at this point."""
     if "seed" in options:
         raise InputError(f"{path}: seed is set by the study. Use seeds and first_seed, at the top.")
+    if keys := [key for key in options if key.startswith(PARAM)]:
+        options["param"] = {key.removeprefix(PARAM): options.pop(key) for key in keys}
+    for name in options.keys() & {"iterates", "messages"}:
+        raise InputError(f"{path}: a study keeps no {name}. Use `distsel run --{name}` for them.")
     name = options.pop("scenario", None)
     scenario = None if name is None else (path.parent / str(name)).resolve()
     checked = validate(model_for(options), options, lambda at: f"{path}: {at[0]}", KEYS)
@@ -185,5 +205,12 @@ def _tasks(
     ], idle
 
 
+def _options(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    if "param" in table:
+        given = {"param": table["param"]}
+        table = table | {"param": validate(MethodOptions, given, lambda _: f"{path}: param").param}
+    return _underscored(_dotted(table))
+
+
 def _underscored(table: dict[str, Any]) -> dict[str, Any]:
-    return {name.replace("-", "_"): value for name, value in table.items()}
+    return {k if k.startswith(PARAM) else k.replace("-", "_"): table[k] for k in table}

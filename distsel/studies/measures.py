@@ -12,6 +12,7 @@ from distsel.errors import InputError
 from distsel.operation.lifetime import live
 from distsel.operation.replay import replay_plan
 from distsel.options import LifetimeOptions, PacketOptions, ReplayOptions
+from distsel.report.curves import curve_of, thinned
 from distsel.runs.centrally import solve_central
 from distsel.runs.posing import pose
 from distsel.runs.result import Result
@@ -90,6 +91,8 @@ def measure(task: Task) -> dict[str, Any]:
     if (lean := document.get("reference", {}).get("lean_collect")) and lean["finished"]:
         row["lean_collect_joules"] = lean["joules"]
         row["joules_over_lean_collect"] = lean["joules"] and traffic["joules"] / lean["joules"]
+    if "trace" in document and options.trace_every:
+        row["curve"] = thinned(curve_of(document))
     if audit:
         probabilities = (link["probability"] for link in document["plan"]["links"])
         used = sorted(probabilities, reverse=True)[: audit["links"]]

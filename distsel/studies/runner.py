@@ -8,19 +8,29 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, ProcessPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
-from distsel.studies.design import Study
+from distsel.studies.design import Design
 from distsel.studies.measures import measure
 from distsel.studies.store import Store
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class InProcess(Executor):
+    """Does each run at once, so that it needs nothing that a notebook's classes lack."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **keywords))
+        return future
 
 
 @contextmanager
@@ -47,7 +57,7 @@ def _serve_parent() -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def complete(study: Study, store: Store, pool: Executor, workers: int) -> None:
+def complete(study: Design, store: Store, pool: Executor, workers: int) -> None:
     # Seed by seed, so that the estimate of the time left sees every kind of run early.
     todo = iter(sorted((t for t in study.tasks if t.key not in store.rows), key=lambda t: t.seed))
     pace = 0.2 if sys.stderr.isatty() else 5.0

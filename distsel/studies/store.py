@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from distsel import __version__
 from distsel.errors import InputError
 from distsel.files import check_format, claim, read_json, write_atomically
-from distsel.studies.design import Study, Task
+from distsel.studies.design import Design, Task
 
 FORMAT = "distsel-study-run/1"
 
@@ -39,7 +39,7 @@ def alone_in(folder: Path) -> Iterator[None]:
 
 
 class Store:
-    def __init__(self, folder: Path, study: Study, overwrite: bool) -> None:
+    def __init__(self, folder: Path, study: Design, overwrite: bool) -> None:
         self._runs = folder / "runs"
         claim([self._runs / "new.json"], overwrite=True)
         saved = {path.stem: path for path in self._runs.glob("*-*.json")}

@@ -4,35 +4,30 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from distsel.files import csv_text, write_atomically
-from distsel.studies.design import Study
+from distsel.studies.design import Design
 from distsel.studies.measures import MEASURES, STATUSES
 
 Row = dict[str, Any]
 
 
-def write_tables(study: Study, measured: Mapping[str, Row], folder: Path) -> list[Row]:
-    """Write runs.csv and summary.csv. Returns the summary, a row for each point of the grid."""
+def runs_table(design: Design, measured: Mapping[str, Row]) -> list[Row]:
+    """A row for each run. Its `curve` is for the figures, and goes into no file."""
+    columns = [*design.axes, "seed", "status", "verified", *MEASURES, "message", "version", "curve"]
+    rows = (task.point | {"seed": task.seed} | measured[task.key] for task in design.tasks)
+    return [{name: row.get(name) for name in columns} for row in rows]
+
+
+def summary_table(design: Design, runs: list[Row]) -> list[Row]:
+    """A row for each point of the grid."""
     groups: dict[tuple[Any, ...], list[Row]] = {}
-    for task in study.tasks:
-        if task.key in measured:
-            row = task.point | {"seed": task.seed} | measured[task.key]
-            groups.setdefault(tuple(task.point.values()), []).append(row)
-    columns = [*study.axes, "seed", "status", "verified", *MEASURES, "message", "version"]
-    runs = ([row.get(name) for name in columns] for rows in groups.values() for row in rows)
-    write_atomically(folder / "runs.csv", csv_text(columns, runs))
-    summary = [
-        dict(zip(study.axes, point, strict=True)) | _summarise(rows)
+    for task, row in zip(design.tasks, runs, strict=True):
+        groups.setdefault(tuple(task.point.values()), []).append(row)
+    return [
+        dict(zip(design.axes, point, strict=True)) | _summarise(rows)
         for point, rows in groups.items()
     ]
-    if summary:
-        write_atomically(
-            folder / "summary.csv", csv_text(list(summary[0]), (r.values() for r in summary))
-        )
-    return summary
 
 
 def _summarise(rows: list[Row]) -> Row:

@@ -72,9 +72,9 @@ def test_a_bad_study_is_refused_before_any_run(call, tmp_path, grid, message):
 
 @pytest.mark.parametrize("name", ["paper", "message_cost", "replanning"])
 def test_the_shipped_studies_are_sound(name):
-    from distsel.studies.design import read_study
+    from distsel.studies.design import read_design
 
-    study = read_study(ROOT / f"launch/{name}.toml", quick=True)
+    study = read_design(ROOT / f"launch/{name}.toml", quick=True)
     assert study.figures
     assert 0 < len(study.tasks) < 200
 
@@ -113,8 +113,8 @@ def test_an_empty_study_is_refused(call, tmp_path):
 
 
 def test_only_an_option_that_is_idle_in_every_run_is_named(tmp_path):
-    from distsel.studies.design import read_study
+    from distsel.studies.design import read_design
 
     path = tmp_path / "study.toml"
     path.write_text(STUDY.replace("[grid]", "tol = 0.01\nstep_size = 1\n[grid]"))
-    assert [text.split()[0] for text in read_study(path, False).warnings] == ["--step-size"]
+    assert [text.split()[0] for text in read_design(path, False).warnings] == ["--step-size"]

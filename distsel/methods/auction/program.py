@@ -22,6 +22,7 @@ from distsel.node.contract import (
     Inbox,
     Mask,
     Minute,
+    Observed,
     Post,
     Proof,
     Settings,
@@ -152,6 +153,10 @@ class Nodes:
                 places = np.searchsorted(self._block.peers[edges], links["peer"])
                 probabilities[edges][places] = links["probability"]
         return rates, probabilities
+
+    def observed(self) -> Observed:
+        """The prices are the computer's, so no sensor has a copy to show."""
+        return {}
 
     def relaxed_plan(self) -> None:
         return None

@@ -42,6 +42,7 @@ from distsel.methods.auction.messages import (
 )
 from distsel.methods.auction.port import FOREVER, Letter, Port
 from distsel.node.contract import OUT, Settings, Status
+from distsel.node.states import following
 
 # With floors no higher, a link too weak for beacons cannot gain, whatever its receiver's floor.
 HIGHEST_FLOOR = round(1 / STRONG)
@@ -55,12 +56,25 @@ class State(Enum):
     DONE = auto()
 
 
+TRANSITIONS = {
+    (State.ALONE, "beacon"): State.JOINING,
+    (State.JOINING, "beacon"): State.JOINING,
+    (State.JOINING, "its round"): State.GATHERING,
+    (State.GATHERING, "answers in"): State.WAITING,
+    (State.WAITING, "call"): State.GATHERING,
+    (State.WAITING, "stop"): State.DONE,
+}
+# Where messages can be lost, a sensor may join so late that the plan is made without its answer.
+AFTER_A_LOSS = {(State.GATHERING, "stop"): State.DONE}
+
+
 class Sensor:
     def __init__(self, own: Own, settings: Settings, port: Port, bidding: bool) -> None:
         self._own, self._settings, self._port, self._bidding = own, settings, port, bidding
         self._bidder = Bidder(own, settings)
         self._branches = Branches(port, own.qualities, settings, bidding)
         self._state, self._outcome = State.ALONE, Status.CUT_OFF
+        self._table = TRANSITIONS | (AFTER_A_LOSS if port.lossy else {})
         self.role = Role(own.address, 0.0, np.zeros(0, SHARE))
 
         self._strong, self._uplinks = own.qualities >= STRONG, own.peers >= settings.sensors
@@ -98,12 +112,16 @@ class Sensor:
         if self._state == State.GATHERING and gathered:
             self._answer(round_)
 
+    def _move(self, event: str) -> None:
+        self._state = following(self._table, self._state, event)
+
     def _hear_beacon(self, sent: int, edge: int, beacon: Beacon) -> None:
         self._bidder.floors[edge] = min(beacon.distance, HIGHEST_FLOOR)
         invited = beacon.wide or self._strong[edge]
         if not invited or edge in self._beacons or self._state not in (State.ALONE, State.JOINING):
             return
-        self._state, self._beacons[edge] = State.JOINING, (sent, beacon)
+        self._move("beacon")
+        self._beacons[edge] = sent, beacon
         way = beacon.distance + self._lengths[edge]
         self._distance = min(self._distance, max(way, HIGHEST_FLOOR) if beacon.wide else way)
         self._turn = min(self._turn, sent + way - int(beacon.distance))
@@ -132,6 +150,7 @@ class Sensor:
         self._depth = beacon.depth + 1
         slot = max(int(join_rounds(sent, own.qualities[bidder.parent])), round_)
         port.send(slot, Letter(bidder.parent, "join", b""))
+        self._move("its round")
         self._gather_until(slot + 1)
 
         # Past the highest floor, only the fraction matters, to keep the turns in order.
@@ -147,11 +166,12 @@ class Sensor:
         self._branches.invite(round_, Beacon(self._distance, self._depth, wide=False), unheard)
 
     def _gather_until(self, round_: int) -> None:
-        self._state, self._answer_from = State.GATHERING, round_
+        self._answer_from = round_
         self._port.alarms.add(round_)
 
     def _pass_call(self, round_: int, call: Call) -> None:
         own, port, branches, parent = self._own, self._port, self._branches, self._bidder.parent
+        self._move("call")
         taken = {address for address in self._passed if call.takes(address)}
         if own.address in taken:
             self._bidder.accept()
@@ -179,7 +199,7 @@ class Sensor:
         elif offers or not timed(call, port):
             port.send(at, Letter(parent, "offers", struct.pack("<H", code(rest, up=True)) + body))
         port.listen(parent, next_round(at + 1, self._depth - 1), every=PERIOD)
-        self._state = State.WAITING
+        self._move("answers in")
 
     def _offers(self) -> tuple[list[Offer], float]:
         """What it passes up, and the sum of the bids in its branch that it does not."""
@@ -217,4 +237,5 @@ class Sensor:
         self._branches.pass_plan(round_, self._roles, outcome)
         self._port.listen_only_to([self._bidder.parent, *self._branches.children])
         self._port.stop_listening(slice(None))
-        self._state, self._outcome = State.DONE, outcome
+        self._move("stop")
+        self._outcome = outcome

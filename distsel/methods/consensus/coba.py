@@ -22,9 +22,10 @@ from typing import Any
 import numpy as np
 
 from distsel.methods.consensus.costs import Costs
-from distsel.methods.consensus.criteria import Criterion
+from distsel.methods.consensus.criteria import Criterion, cheapest_mean_square
 from distsel.methods.consensus.solver import Briefing
 from distsel.methods.matrices import pack, packed_size, unpack
+from distsel.methods.weights import metropolis_weights
 from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Post, Settings, Vector
 
 # The bounded part of the cone: Y's eigenvalues, as multiples of a typical sensor's price.
@@ -73,8 +74,9 @@ class Coba:
         self._information[rows] = briefing.information[rows]
         self._scales[:, rows] = briefing.cost[rows], briefing.yield_[rows], briefing.sensors[rows]
         self._copies[rows] *= (briefing.cost / briefing.yield_)[rows, None]
-        # The degrees leave out the weak links that the tree may need, hence more than the usual 1.
-        self._mixing[edges] = (briefing.consensus / (briefing.degrees + 2))[edges]
+        # The degrees leave out the weak link that the tree may need, hence one more.
+        weights = metropolis_weights(*(briefing.degrees + 1).T)
+        self._mixing[edges] = (briefing.consensus * weights)[edges]
         self._listeners |= edges & briefing.consensus
 
     def announce(self, rows: Mask, prices: Vector) -> None:
@@ -164,14 +166,9 @@ class Coba:
         self._iterations += self._briefed
 
     def _price_information(self) -> None:
-        """The cheapest N with tr(F' N^-1 F) <= 1 is F G^(-1/2) F' tr G^(1/2), with G = F' Y F."""
         factors, (cost, yield_, sensors) = self._factors, self._scales
-        priced = factors.swapaxes(1, 2) @ unpack(self._copies, factors.shape[1]) @ factors
-        values, vectors = np.linalg.eigh(priced)
-        roots = np.sqrt(np.maximum(values, 1e-15 * values[:, -1:]))
-        basis = factors @ vectors
-        shares = pack((basis / roots[:, None]) @ basis.swapaxes(1, 2))
-        shares *= (roots.sum(axis=1) * (1 + self.margins) / sensors)[:, None]
+        shares = pack(cheapest_mean_square(factors, unpack(self._copies, factors.shape[1])))
+        shares *= ((1 + self.margins) / sensors)[:, None]
         fresh = self._newest_share()
         self._mean_copies += fresh[:, None] * (self._copies - self._mean_copies)
         step = INFORMATION_STEP * self._steps() * self._briefed * cost / yield_**2
@@ -207,6 +204,9 @@ class Coba:
 
     def link_prices(self) -> tuple[Vector, Mask]:
         return np.column_stack([0 * self._mean_prices, -self._mean_prices]), self._listeners
+
+    def prices(self) -> tuple[Vector, Vector]:
+        return self._copies, self._flow_prices
 
     def information_price(self, row: int) -> Vector:
         return self._mean_copies[row]

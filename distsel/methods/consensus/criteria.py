@@ -44,6 +44,10 @@ class Criterion(ABC):
         """h(Y), for a positive semidefinite Y."""
 
     @abstractmethod
+    def cheapest(self, price: Vector) -> Vector:
+        """The point of C that attains h(Y), for a positive definite Y."""
+
+    @abstractmethod
     def project(self, target: Vector) -> Vector:
         """The nearest point of C. Both are packed."""
 
@@ -77,11 +81,26 @@ class MeanSquare(Criterion):
         root = vectors * np.sqrt(np.maximum(values, 0))
         return float(np.linalg.svd(root.T @ self.factor, compute_uv=False).sum() ** 2)
 
+    def cheapest(self, price: Vector) -> Vector:
+        return cheapest_mean_square(self.factor, price)
+
     def project(self, target: Vector) -> Vector:
         self._target[:] = target
         if not self._newton():
             self._point[:] = self._answer[:] = self._first
         return self._answer
+
+
+def cheapest_mean_square(factors: Vector, prices: Vector) -> Vector:
+    """F G^(-1/2) F' tr G^(1/2), with G = F' Y F; for one matrix, or for a stack of them."""
+    values, vectors = np.linalg.eigh(factors.swapaxes(-1, -2) @ prices @ factors)
+    roots = np.sqrt(_positive(values))[..., None, :]
+    basis = factors @ vectors
+    return (basis / roots) @ basis.swapaxes(-1, -2) * roots.sum(axis=-1, keepdims=True)
+
+
+def _positive(eigenvalues: Vector) -> Vector:
+    return np.maximum(eigenvalues, 1e-15 * eigenvalues[..., -1:].clip(1e-100))
 
 
 class WorstCase(Criterion):
@@ -92,6 +111,9 @@ class WorstCase(Criterion):
 
     def support(self, price: Vector) -> float:
         return float(np.vdot(price, self.gram))
+
+    def cheapest(self, price: Vector) -> Vector:
+        return self.gram.copy()
 
     def project(self, target: Vector) -> Vector:
         values, vectors = np.linalg.eigh(unpack(target, self.dimension) - self.gram)
@@ -112,6 +134,11 @@ class Volume(Criterion):
     def support(self, price: Vector) -> float:
         values = np.maximum(np.linalg.eigvalsh(price), 0)
         return float(self.dimension * self._level * np.prod(values ** (1 / self.dimension)))
+
+    def cheapest(self, price: Vector) -> Vector:
+        values, vectors = np.linalg.eigh(price)
+        values = _positive(values)
+        return self._level * np.exp(np.log(values).mean()) * (vectors / values) @ vectors.T
 
     def project(self, target: Vector) -> Vector:
         """Each eigenvalue solves n - v = mu / n; Newton's method finds log mu."""

@@ -41,7 +41,7 @@ from distsel.methods.consensus.costs import Choice, Costs, choice_of
 from distsel.methods.consensus.setup.election import Election
 from distsel.methods.consensus.setup.routes import Routes
 from distsel.methods.consensus.solver import Briefing, Solver
-from distsel.methods.matrices import lower_triangles, outer, pack
+from distsel.methods.matrices import lower_triangles, outer, pack, unpack
 from distsel.node.addresses import join
 from distsel.node.contract import (
     OUT,
@@ -50,6 +50,7 @@ from distsel.node.contract import (
     Indices,
     Mask,
     Minute,
+    Observed,
     Post,
     Proof,
     Records,
@@ -58,6 +59,7 @@ from distsel.node.contract import (
     Status,
     Vector,
 )
+from distsel.node.states import following
 
 DUST = 1e-10  # an unrounded plan drops only what is below this
 TREE_DEGREE = 4.0  # a hub of the tree would otherwise slow every edge that it has
@@ -73,15 +75,20 @@ class State(IntEnum):
     STOPPED = 5
 
 
-# By event: the states that it leads from, and the one that it leads to.
 TRANSITIONS = {
-    "order heard": ((State.ELECTING,), State.WAITING),
-    "start": ((State.WAITING, State.SOLVING), State.SOLVING),
-    "check": ((State.SOLVING,), State.CHECKING),
-    "report due": ((State.CHECKING,), State.SOLVING),
-    "retire": ((State.SOLVING,), State.RETIRED),
-    "stop": ((State.WAITING, State.SOLVING, State.RETIRED), State.STOPPED),
+    (State.ELECTING, "order heard"): State.WAITING,
+    (State.WAITING, "start"): State.SOLVING,
+    (State.WAITING, "stop"): State.STOPPED,
+    (State.SOLVING, "start"): State.SOLVING,
+    (State.SOLVING, "check"): State.CHECKING,
+    (State.SOLVING, "retire"): State.RETIRED,
+    (State.SOLVING, "stop"): State.STOPPED,
+    (State.CHECKING, "report due"): State.SOLVING,
+    (State.RETIRED, "stop"): State.STOPPED,
 }
+# Where messages can be lost, a sensor may miss the start. It then never reports, so nothing false
+# can be proved, and the run ends at the round limit.
+AFTER_A_LOSS = {(State.WAITING, "check"): State.WAITING}
 ITERATING = {State.SOLVING, State.CHECKING}
 
 
@@ -110,6 +117,7 @@ class Life:
         self.stage = np.zeros(rows, dtype=np.intp)
         self.minutes: Sequence[Minute] = ()
         self._states = np.full(rows, State.ELECTING)
+        self._table = TRANSITIONS | (AFTER_A_LOSS if settings.lossy else {})
         self._present = {State.ELECTING}  # the states that some row is in
         self._obey = {
             "start": self._start,
@@ -117,6 +125,7 @@ class Life:
             "retire": self._retire,
             "stop": self._stop,
         }
+        self._whitening = np.zeros((rows, settings.dimension, settings.dimension))  # P
         self._information = np.zeros((rows, self._matrix))
         self._worth = np.zeros(rows)  # <Y, B_i> at the price of the check
         self._budgets = np.full(rows, np.inf)
@@ -167,16 +176,15 @@ class Life:
         return [post for post in posts if len(post.edges)]
 
     def _move(self, event: str, rows: Indices) -> None:
-        """A row that is in none of the event's states has missed an order, and stays as it is."""
-        sources, target = TRANSITIONS[event]
         states = self._states[rows]
-        for source in sources:
-            self._states[rows[states == source]] = target
+        for state in set(states.tolist()):
+            self._states[rows[states == state]] = following(self._table, State(state), event)
         self._present = set(self._states.tolist())
 
     def _notice_orders(self) -> None:
         if State.ELECTING in self._present:
-            self._move("order heard", np.flatnonzero(self._poll.serials))
+            told = (self._states == State.ELECTING) & (self._poll.serials > 0)
+            self._move("order heard", np.flatnonzero(told))
 
     def listening(self, round_: int) -> Mask:
         listening = self._solver.listening(round_) | self._tree
@@ -192,6 +200,16 @@ class Life:
     def relaxed_plan(self) -> tuple[Vector, Vector]:
         solved = (self.status != Status.RUNNING) | (self.stage > Stage.RELAXED)
         return self._iterate_or(self._relaxed, solved)
+
+    def observed(self) -> Observed:
+        """In the user's units, of the rows that are iterating."""
+        (copies, flow_prices), states = self._solver.prices(), self._states
+        rows = np.flatnonzero((states == State.SOLVING) | (states == State.CHECKING))
+        values = {"flow_price": flow_prices[rows]}
+        if self._matrix:
+            whitening, whitened = self._whitening[rows], unpack(copies, self._settings.dimension)
+            values["Y"] = whitening.swapaxes(1, 2) @ whitened[rows] @ whitening
+        return {name: dict(zip(rows.tolist(), values[name], strict=True)) for name in values}
 
     def proof(self) -> Proof | None:
         return next(filter(None, (chair.proof() for chair in self._chairs.values())), None)
@@ -219,7 +237,7 @@ class Life:
 
     def _start(self, round_: int, rows: Indices, orders: Records) -> None:
         block, settings, m = self._block, self._settings, self._settings.dimension
-        whitening = np.zeros((block.size, m, m))
+        whitening = self._whitening
         if self._matrix:
             whitening[rows] = lower_triangles(orders["whitening"], m)
             whitened = (whitening * block.regressors[:, None, :]).sum(axis=2)
@@ -229,7 +247,7 @@ class Life:
         election = self._election
         self._tree = election.tree
         consensus = election.tree if settings.tree_consensus else election.tree | election.strong
-        degrees = np.maximum(election.degrees[block.owners], election.peer_degrees).clip(min=1)
+        degrees = np.column_stack([election.degrees[block.owners], election.peer_degrees])
         link_prices = np.zeros((len(block.owners), 2))
         if settings.route_prices:
             link_prices = settings.alpha_links * self._routes.prices()
@@ -248,7 +266,7 @@ class Life:
                 link_prices=link_prices,
                 parents=election.parents,
                 consensus=consensus,
-                degrees=degrees.clip(max=TREE_DEGREE if settings.tree_consensus else np.inf),
+                degrees=degrees.clip(1, TREE_DEGREE if settings.tree_consensus else np.inf),
             ),
         )
         self.stage[rows] = Stage.RELAXED

@@ -24,7 +24,7 @@ class Briefing:
     link_prices: Vector  # a first guess at each edge's (out, in) prices
     parents: Indices  # the edge towards the chair; -1 at the chair
     consensus: Mask  # the edges on which the price of information is agreed
-    degrees: Vector  # the larger of the two ends' numbers of such edges
+    degrees: Vector  # each edge's (own, other) end's number of such edges
 
 
 class Solver(Protocol):
@@ -61,6 +61,9 @@ class Solver(Protocol):
 
     def link_prices(self) -> tuple[Vector, Mask]:
         """What each edge's (out, in) probabilities are charged, and where that matters."""
+
+    def prices(self) -> tuple[Vector, Vector]:
+        """For the observer: each row's copy of Y, packed, and the price of its flow."""
 
     def information_price(self, row: int) -> Vector:
         """The chair's copy of Y, packed."""

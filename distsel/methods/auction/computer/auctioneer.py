@@ -186,7 +186,7 @@ class Computer:
             return
         lacks_links = self._state == State.SURVEYING and self._settings.best_links
         try:
-            (relaxed, plan, _), bound = self.solve(view, self._rounded)
+            (relaxed, plan, *_), bound = self.solve(view, self._rounded)
         except (Infeasible, NoPlan, SolverFailure):
             if not lacks_links:
                 raise

@@ -18,7 +18,6 @@ from central import Plan, Problem, SolverFailure
 from central.linear import LinearProgram
 from central.model import Model
 from central.problem import Weights
-from central.sparsest.cuts import demand_cost
 from central.support import viable
 from distsel.node.contract import Vector
 
@@ -61,7 +60,8 @@ def solve_master(problem: Problem, floors: Vector, urgency: float) -> tuple[Plan
         whitening = model.factor * np.sqrt(problem.gamma)
         values, vectors = np.linalg.eigh(optimum.information_price * unit)
         whitened = (vectors * values.clip(0)) @ vectors.T
-        information, demand = whitening.T @ whitened @ whitening, demand_cost(model, whitened)
+        information = whitening.T @ whitened @ whitening
+        demand = problem.measure.demand_cost(whitened, model.factor)
     else:  # a price that is the same in every direction, as the members see them
         inverse = np.linalg.inv(net.information(np.full(net.size, share)))
         information, demand = urgency * likely * inverse / net.dimension, 0.0

@@ -166,7 +166,8 @@ class Proximal:
         first = (FIRST_PRICE * briefing.cost / briefing.yield_)[:, None] * identity
         step = (SLEEPY_PRICE_STEP if self._sleep else PRICE_STEP) / (extent * briefing.yield_**2)
         owners = block.owners[edges]
-        self._prices.begin(edges, first[owners], (step[owners] * briefing.degrees[edges])[:, None])
+        degrees = briefing.degrees[edges].max(axis=1)
+        self._prices.begin(edges, first[owners], (step[owners] * degrees)[:, None])
         self._prices.members |= edges & briefing.consensus
         if self._sleep:
             self._sleep.start(rows, briefing.parents[rows])
@@ -249,6 +250,9 @@ class Proximal:
 
     def link_prices(self) -> tuple[Vector, Mask]:
         return self._links.price, np.count_nonzero(self._links.price, axis=1) > 0
+
+    def prices(self) -> tuple[Vector, Vector]:
+        return self._copies, self._own.prices[:, 0]
 
     def information_price(self, row: int) -> Vector:
         return self._demands[row].copy

@@ -1,0 +1,80 @@
+"""A study's figure: each measure's median and range against one axis of the grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from distsel.report.study import Row
+from distsel.report.style import DASHES, MARKERS, InlineFigure, colours, literal, styled
+from distsel.text import counted
+
+APART = 0.3  # of the space between two ticks, over which the series spread so that none is hidden
+
+
+def medians_figure(
+    axes: Sequence[str], summary: Sequence[Row], x: str, measures: Sequence[str], log: bool
+) -> Figure:
+    """There is a series for each value of the other axes. Along numbers, its points are joined."""
+    ticks = list(dict.fromkeys(row.get(x, "") for row in summary))
+    joined = all(type(tick) in (int, float) for tick in ticks)
+    ticks = sorted(ticks) if joined else ticks
+    series = series_of(axes, summary, x)
+    labels = [literal(name, 44) for name in series]
+    legend_lines = max(label.count("\n") + 1 for label in labels) * (len(labels) + 2) // 2
+    shifts = APART * ((np.arange(len(series)) + 0.5) / len(series) - 0.5)
+    with styled():
+        figure = InlineFigure(figsize=(7.2, 2.1 * len(measures) + 0.6 + 0.17 * legend_lines))
+        panels = figure.subplots(len(measures), sharex=True, squeeze=False).ravel()
+        for place, (rows, colour) in enumerate(
+            zip(series.values(), colours(len(series)), strict=True)
+        ):
+            rows = sorted(rows, key=lambda row: ticks.index(row.get(x, "")))
+            at = [ticks.index(row.get(x, "")) + shifts[place] for row in rows]
+            style: dict[str, Any] = {"marker": MARKERS[place % len(MARKERS)], "markersize": 4.5}
+            style["linestyle"] = DASHES[place % len(DASHES)] if joined else "none"
+            for panel, name in zip(panels, measures, strict=True):
+                least, middle, most = (
+                    np.array([row[f"{name}_{what}"] for row in rows], float)
+                    for what in ("min", "median", "max")
+                )
+                panel.plot(at, middle, color=colour, **style)
+                panel.vlines(at, least, most, color=colour, linewidth=0.8, alpha=0.6)
+            for spot, row in zip(at, rows, strict=True):
+                if short := row["runs"] - row["converged"]:
+                    above = {"transform": panels[0].get_xaxis_transform(), "ha": "center"}
+                    panels[0].text(spot, 1.01, str(short), color=colour, size=7, **above)
+        for panel, name in zip(panels, measures, strict=True):
+            panel.set_ylabel(name.replace("_", " "))
+            panel.grid(axis="y")
+            if log and any((row[f"{name}_median"] or 0) > 0 for row in summary):
+                panel.set_yscale("log")
+            elif all((row[f"{name}_min"] or 0) >= 0 for row in summary):
+                panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
+        room = max(90 // len(ticks), 6)
+        panels[-1].set_xticks(range(len(ticks)), [literal(str(tick), room) for tick in ticks])
+        panels[-1].set(xlabel=literal(x), xlim=(-0.4, len(ticks) - 0.6))
+        if len(labels) > 1:
+            figure.legend(panels[0].lines, labels, loc="outside lower center", ncols=2)
+    return figure
+
+
+def caption(summary: Sequence[Row]) -> str:
+    runs = counted(summary[0]["runs"], "run")
+    text = f"Each point is the median of {runs}, and its bar reaches from the least to the most."
+    if any(row["runs"] > row["converged"] for row in summary):
+        text += " A number at the top counts the runs that were infeasible or did not converge."
+    return text + "\n"
+
+
+def series_of(axes: Sequence[str], rows: Sequence[Row], x: str) -> dict[str, list[Row]]:
+    """The rows by label, which tells their values on the axes other than `x`."""
+    others = [axis for axis in axes if axis != x and len({row[axis] for row in rows}) > 1]
+    series: dict[str, list[Row]] = {}
+    for row in rows:
+        words = (row[a] if isinstance(row[a], str) else f"{a} {row[a]}" for a in others)
+        series.setdefault(", ".join(words), []).append(row)
+    return series
