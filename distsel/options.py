@@ -147,6 +147,11 @@ class RadioOptions(Strict):
     max_retries: Annotated[int, Field(ge=0, le=10**6)] | None = _option(
         None, "arq's repeats of a frame before it is lost; without it, no limit"
     )
+    burst: Annotated[float, Field(ge=1, le=10_000)] | None = _option(
+        None, "for lossy: a link fails both ways for this many rounds on average"
+    )
+    delay: int = _option(0, "each message arrives from 0 to this many rounds late", ge=0, le=1000)
+    awake: Positive = _option(1.0, "the chance that a sensor iterates in a round", le=1)
     frugal: bool = _option(False, "turn on each saving below that is not turned off")
     tree_consensus: bool | None = _option(None, "agree on prices along the sensors' own tree only")
     quantize: bool | None = _option(None, "send differences, in one byte a number")
@@ -262,7 +267,7 @@ class LifetimeOptions(LifeOptions, RunOptions):
     method: str = _option("auction", "auction, collect, proximal, or your own as MODULE:CLASS")
 
 
-CHANNEL_OF = {"loss": "lossy", "max_retries": "arq"}  # the options that belong to one channel
+CHANNEL_OF = {"loss": "lossy", "burst": "lossy", "max_retries": "arq"}  # each is for one channel
 Model = TypeVar("Model", bound=BaseModel)
 
 

@@ -80,6 +80,7 @@ def test_methods_import_no_mpi_files_clock_or_engine_and_only_the_computer_centr
         "contextlib",
         "copy",
         "operator",
+        "itertools",
     )
     ours = tuple(f"distsel.{part}" for part in ("methods", "node", "kernel", "errors", "text"))
     for path in (ROOT / "distsel/methods").rglob("*.py"):

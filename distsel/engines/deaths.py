@@ -38,7 +38,7 @@ class Mortal:
         self.topics, self.minutes = program.topics, program.minutes
         self.status, self.stage = program.status, program.stage
 
-    def step(self, round_: int, inbox: Inbox) -> Sequence[Post]:
+    def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> Sequence[Post]:
         if len(gone := np.flatnonzero(self._noticed_at <= round_)):
             self._noticed_at[gone] = NEVER
             inbox = {**inbox, GONE: Post(GONE, gone, gone)}

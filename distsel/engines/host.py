@@ -18,6 +18,7 @@ from distsel.node.contract import (
     Build,
     Inbox,
     Indices,
+    Mask,
     Minute,
     Observed,
     Post,
@@ -53,6 +54,7 @@ class Job:
     notice_rounds: int
     iterates: bool = False  # whether a sample holds all that the program shows, or only Y
     messages: bool = False  # whether every message is logged
+    synchronized: bool = False  # whether the program waits for late mail
 
     @property
     def computer(self) -> bool:
@@ -120,13 +122,23 @@ def last_round(logs: Sequence[Log]) -> int:
 
 
 def _program(job: Job, block: Block, build: Build) -> Program:
-    if not job.deaths:
-        return build(block, job.settings)
-    from distsel.engines.deaths import Mortal
-    from distsel.methods.recovery import Recovering
+    """The method's own, within what the run adds. A rank imports only the parts that it needs."""
+    program: Program
+    if job.deaths:
+        from distsel.methods.recovery import Recovering
 
-    program = Recovering(build, block, job.settings, job.notice_rounds, job.computer)
-    return Mortal(program, block, job.deaths, job.notice_rounds)
+        program = Recovering(build, block, job.settings, job.notice_rounds, job.computer)
+    else:
+        program = build(block, job.settings)
+    if not job.channel.punctual:
+        from distsel.engines.timing import Timing
+
+        program = Timing(program, block, job.channel, job.settings.sensors, job.synchronized)
+    if job.deaths:
+        from distsel.engines.deaths import Mortal
+
+        program = Mortal(program, block, job.deaths, job.notice_rounds)
+    return program
 
 
 class Host:
@@ -143,12 +155,13 @@ class Host:
         self._batch = max(n for n in range(1, LAP + 1) if LAP % n == 0 and n <= max(fitting, 1))
         self._messages = None
         if job.messages:
-            self._messages = MessageLog(block, share.paths, self.topics, self._batch)
+            self._messages = MessageLog(block, share.paths, job.channel, self.topics, self._batch)
         self._ledger = Ledger(
             block, share.paths, job.channel, job.hardware, self._batch, self._messages
         )
         self._hosted = share.far_hosts >= 0
         self._near, self._far = np.zeros((2, len(block.owners)), dtype=bool)  # the ends that listen
+        self._listened: dict[int, Mask] = {}  # the near ends, in each round of this lap
         self._listening = b""  # as the program last gave it
         self._deaf = True  # on some edge
         self._inbox: Inbox = {}
@@ -159,7 +172,7 @@ class Host:
     def lap(self, exchange: Exchange) -> Log:
         """Until it has left, a host exchanges in every round, so that no neighbour waits."""
         job, block, batch = self.job, self._share.block, self._batch
-        self.first_round += LAP
+        self.first_round, self._listened = self.first_round + LAP, {}
         sampled = () if job.computer else job.sampled(self.first_round)
         stages = np.zeros((LAP, block.size), dtype=np.intp)
         totals, busy, samples = [], [], []
@@ -185,8 +198,9 @@ class Host:
 
     def outcome(self, rounds: int) -> Outcome:
         """The run took so many `rounds`, of all hosts."""
-        for round_ in range(rounds + 1, min(self.first_round + LAP, self.job.max_rounds + 1)):
-            self._ledger.refund(self.program.listening(round_) & self._hosted)
+        for round_, near in self._listened.items():
+            if round_ > rounds:
+                self._ledger.refund(near)
         return Outcome(
             self.program.plan(),
             self.program.relaxed_plan(),
@@ -243,5 +257,5 @@ class Host:
                 inbox[topic] = post
             elif (heard := self._near[post.edges]).any():
                 inbox[topic] = post if heard.all() else post.only(heard)
-        self._inbox = inbox
+        self._inbox, self._listened[round_] = inbox, self._near
         self._ledger.note_listening(slot, self._far)

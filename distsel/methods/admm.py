@@ -32,15 +32,16 @@ class Admm(Sensor):
         self.peers = {one: k for k, one in enumerate(np.extract(sensors, self.addresses).tolist())}
         places = np.arange(len(self.own.cost))
         self.shared = np.c_[places[self.own.sending], places[self.own.receiving]][sensors]
-        self.x = np.zeros(len(places))
+        self.x, self.heard_at = np.zeros(len(places)), dict.fromkeys(self.peers, 0)
         self.link_centres = np.zeros(self.shared.shape)
         # Y has a centre for each neighbour, and a last one for the sensor's share of the demand.
         self.price_centres = np.zeros((len(self.peers) + 1, self.information.size))
 
     def step(self, round_: int, mail: Mail) -> Send:
-        if mail.unicasts:
-            senders = [self.peers[sender] for sender in mail.unicasts]
-            heard = np.array(list(mail.unicasts.values()))
+        news = {m.sender: m for m in sorted(mail.messages) if m.sent > self.heard_at[m.sender]}
+        self.heard_at |= {sender: message.sent for sender, message in news.items()}
+        if senders := [self.peers[sender] for sender in news]:
+            heard = np.array([message.payload for message in news.values()])
             self.link_centres[senders] += (heard[:, 1::-1] - self.link_centres[senders]) / 2
             self.price_centres[senders] += (heard[:, 2:] - self.price_centres[senders]) / 2
         price = self.choose()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from distsel.errors import InputError
 from distsel.node.contract import SAVINGS, Build, Settings
@@ -25,9 +25,13 @@ class Method:
     honours_required: bool = True
     stops_for_good: bool = False  # whether a sensor that has stopped never listens again
     has_stopping_test: bool = True
+    # Under --delay. One that waits gets the synchronizer. One that takes the newest runs in its
+    # form for a lossy channel, unless a saving or its parameter `wait` makes it wait.
+    late_mail: Literal["waits", "takes the newest", "reads it all"] = "waits"
+    may_skip_rounds: bool = True
     params: Mapping[str, Any] = field(default_factory=dict)  # for --param, with their defaults
 
-    def refuse_unsupported(self, settings: Settings, required: bool) -> None:
+    def refuse_unsupported(self, settings: Settings, required: bool, skipping: bool) -> None:
         if settings.problem == "sensors":
             raise InputError(
                 f"Method {self.name} does not solve --problem sensors, which has no links to talk "
@@ -40,6 +44,7 @@ class Method:
             f"--criterion {settings.criterion}": settings.criterion not in self.criteria,
             "reweighting (add --relaxed)": not (settings.relaxed or self.whole_plans),
             "--cost energy": bool(settings.drain) and "energy" not in self.costs,
+            "--awake": skipping and not self.may_skip_rounds,
             "required sensors": required and not self.honours_required,
         }
         if missing := [what for what, lacking in lacks.items() if lacking]:

@@ -6,6 +6,7 @@ import importlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
+from itertools import repeat
 from operator import attrgetter
 from typing import Any
 
@@ -43,6 +44,7 @@ def declare(module: str, name: str) -> Method:
         reads=("tol", "step_size", "consensus_steps"),
         # An older class may use the name for something else.
         params=kind.params if isinstance(kind.params, Mapping) else {},
+        late_mail="reads it all",
     )
 
 
@@ -78,12 +80,13 @@ class OneAtATime:
             error.add_note(f"This was raised by {place}.")
             raise
 
-    def step(self, round_: int, inbox: Inbox) -> list[Post]:
+    def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         mail = self._sorted(round_, inbox)
         outgoing: Outgoing = {topic: [] for topic in TOPICS}
         self._round = round_
-        self._listening &= (self.status == 0)[self._block.owners]
-        for row in np.flatnonzero(self.status == 0).tolist():
+        running = self.status == 0
+        self._listening &= running[self._block.owners]
+        for row in np.flatnonzero(running if awake is None else running & awake).tolist():
             sensor = self._sensors[row]
             with self._blaming(row):
                 if (send := sensor.step(round_, _mail(mail[row]))) is not None:
@@ -93,8 +96,8 @@ class OneAtATime:
         return [self._post(topic, letters) for topic, letters in outgoing.items() if letters]
 
     def _sorted(self, round_: int, inbox: Inbox) -> list[list[Message]]:
-        """Each row's messages, in an order that is the same on both engines."""
-        block, mail = self._block, [list[Message]() for _ in self._sensors]
+        """Each row's messages as they arrived, in an order that is the same on both engines."""
+        block, mail = self._block, [list[tuple[int, Message]]() for _ in self._sensors]
         for topic, post in inbox.items():
             lengths, is_broadcast = post.records["length"].tolist(), topic.endswith("all")
             data = post.records["data"][:, : max(lengths)]
@@ -104,10 +107,16 @@ class OneAtATime:
             else:
                 doubles = data.copy().view("<f8")
                 payloads = [one[: n // 8].copy() for one, n in zip(doubles, lengths, strict=True)]
-            ends = block.owners[post.edges].tolist(), block.peers[post.edges].tolist()
-            for row, sender, payload in zip(*ends, payloads, strict=True):
-                mail[row].append(Message(sender, round_ - 1, is_broadcast, payload))
-        return [sorted(messages, key=attrgetter("sender", "is_broadcast")) for messages in mail]
+            rows, senders = block.owners[post.edges].tolist(), block.peers[post.edges].tolist()
+            sent, arrived = (
+                repeat(round_ - 1) if rounds is None else rounds.tolist()
+                for rounds in (post.sent, post.arrived)
+            )
+            messages = map(Message, senders, sent, repeat(is_broadcast), payloads)
+            for row, when, message in zip(rows, arrived, messages, strict=False):
+                mail[row].append((when, message))
+        # No two messages have the same sender, round and kind, so payloads are never compared.
+        return [[message for _, message in sorted(dated)] for dated in mail]
 
     def _address(self, row: int, send: object, outgoing: Outgoing) -> None:
         if not isinstance(send, Send):

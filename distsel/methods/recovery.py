@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from distsel.methods.consensus.setup.election import STRONG
 from distsel.node.contract import (
     GONE,
     Block,
@@ -38,7 +39,6 @@ from distsel.node.contract import (
 )
 
 WATCH = 4  # alarms go in one round of so many, in which every node listens to every neighbour
-STRONG = 0.3  # the reliability of a link that carries alarms though it is not in use
 MISS, MOST_TRIES = 1e-6, 50  # an alarm is repeated until it has crossed, all but that often
 ALARM = np.dtype([("start", "<u4"), ("doublings", "u1")])
 STAMPS = {False: "stamp", True: "stamp to all"}  # by whether the message is a broadcast
@@ -50,14 +50,16 @@ class Attempt:
     def __init__(self, program: Program, start: int, rows: Indices, edges: Indices) -> None:
         self.program, self.start, self.rows, self.edges = program, start, rows, edges
 
-    def step(self, round_: int, inbox: Inbox, readable: Mask) -> list[Post]:
+    def step(self, round_: int, inbox: Inbox, readable: Mask, awake: Mask | None) -> list[Post]:
         mail = {}
         for topic, post in inbox.items():
-            if topic in self.program.topics and len(
-                (post := post.only(readable[post.edges])).edges
-            ):
+            if post.sent is not None:  # late mail from before this start is dropped
+                post = post._replace(sent=post.sent - self.start).only(post.sent > self.start)
+            post = post.only(readable[post.edges])
+            if topic in self.program.topics and len(post.edges):
                 mail[topic] = post._replace(edges=np.searchsorted(self.edges, post.edges))
-        posts = self.program.step(round_ - self.start, mail)
+        awake = None if awake is None else awake[self.rows]
+        posts = self.program.step(round_ - self.start, mail, awake)
         return [post._replace(edges=self.edges[post.edges]) for post in posts]
 
 
@@ -70,12 +72,17 @@ class Recovering:
         self._notice_rounds = notice_rounds
         rows, edges = block.size, len(block.owners)
         self._wired = block.addresses >= settings.sensors
-        self._lead = WATCH * (1 + math.ceil(math.sqrt(settings.sensors)))  # to cross a square field
+        hop = WATCH * (1 + math.ceil(settings.delay / WATCH))
+        self._lead = hop * (1 + math.ceil(math.sqrt(settings.sensors)))  # to cross a square field
         self._alarms = np.zeros(rows, ALARM)  # each row's latest
         self._starts = np.zeros(rows, dtype=np.intp)  # of the attempt that it works on, or -1
         self._awake_until = np.zeros(rows, dtype=np.intp)
 
-        self._gone, self._unheeded, self._wanted = np.zeros((3, edges), dtype=bool)
+        self._gone = np.zeros(edges, dtype=bool)  # the other end is known to be dead
+        self._unheeded = np.zeros(edges, dtype=bool)  # and the attempt under way still counts on it
+        self._wanted = np.zeros(
+            edges, dtype=bool
+        )  # the method listens here, and not just the watch
         self._used = (block.qualities >= STRONG) & ((block.peers < settings.sensors) | computer)
         tries = np.log(MISS) / np.log(block.losses.clip(MISS, 1 - MISS))
         self._most_tries = np.minimum(np.ceil(tries), MOST_TRIES)
@@ -88,13 +95,13 @@ class Recovering:
         self.status, self.stage = np.zeros((2, rows), dtype=np.intp)
         self.minutes: Sequence[Minute] = ()
 
-    def step(self, round_: int, inbox: Inbox) -> list[Post]:
+    def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         if post := inbox.get(GONE):
             self._gone[post.edges] = self._unheeded[post.edges] = True
         readable = self._from_the_same_start(inbox) & self._wanted
         self._heed(round_, inbox)
         self._start_again(round_)
-        posts = self._work(round_, inbox, readable)
+        posts = self._work(round_, inbox, readable, awake)
         if round_ % WATCH == 0 and len(edges := np.flatnonzero((self._tries > 0) & ~self._gone)):
             self._tries[edges] -= 1
             posts.append(Post("alarm", edges, self._alarms[self._block.owners[edges]], True))
@@ -154,14 +161,14 @@ class Recovering:
             self._attempts.append(Attempt(program, start, rows, edges))
             self._starts[rows], self._unheeded[due[block.owners]] = start, False
 
-    def _work(self, round_: int, inbox: Inbox, readable: Mask) -> list[Post]:
+    def _work(self, round_: int, inbox: Inbox, readable: Mask, awake: Mask | None) -> list[Post]:
         """A row that has left an attempt stays in its arrays, but is neither heard nor told."""
         by_topic: dict[str, list[Post]] = {}
         for attempt in self._attempts:
             working, program = self._starts == attempt.start, attempt.program
             edges = working[self._block.owners]
             known = len(program.minutes)
-            for post in attempt.step(round_, inbox, readable & edges):
+            for post in attempt.step(round_, inbox, readable & edges, awake):
                 by_topic.setdefault(post.topic, []).append(post.only(edges[post.edges]))
             own = working[attempt.rows]
             self.status[working], self.stage[working] = program.status[own], program.stage[own]
@@ -224,5 +231,6 @@ class Recovering:
 
 
 def _joined(posts: list[Post]) -> Post:
-    edges, records = (np.concatenate([post[k] for post in posts]) for k in (1, 2))
+    edges = np.concatenate([post.edges for post in posts])
+    records = np.concatenate([post.records for post in posts])
     return posts[0]._replace(edges=edges, records=records)

@@ -73,6 +73,7 @@ class Settings:
     delta: float
     challenges: int
     lossy: bool  # whether a message can be lost for good
+    delay: int  # the most rounds by which one is late
     mortal: bool  # whether sensors may die, and must keep watch over each other
     step_size: float
     falling_step: bool  # the user gave no step size
@@ -100,7 +101,7 @@ class Block:
     reliabilities: Vector  # (lowest R out, highest R in); 0 where no data can flow
     opposite_reliabilities: Vector  # (highest R out, lowest R in)
     qualities: Vector  # the worse direction's reliability
-    losses: Vector  # the chance that a message on the edge is lost for good
+    losses: Vector  # the chance that one more try to cross the edge fails, after others have
 
     @property
     def size(self) -> int:
@@ -151,9 +152,13 @@ class Post(NamedTuple):
     edges: Indices
     records: Records
     broadcast: bool = False
+    # Only in mail that may be late, where an edge can have several records: their rounds.
+    sent: Indices | None = None
+    arrived: Indices | None = None
 
     def only(self, kept: Mask) -> Post:
-        return Post(self.topic, self.edges[kept], self.records[kept], self.broadcast)
+        rounds = (None if some is None else some[kept] for some in (self.sent, self.arrived))
+        return Post(self.topic, self.edges[kept], self.records[kept], self.broadcast, *rounds)
 
 
 Inbox = Mapping[str, Post]  # by topic; the edges are the receiving ends
@@ -196,8 +201,11 @@ class Program(Protocol):
     stage: Indices
     minutes: Sequence[Minute]
 
-    def step(self, round_: int, inbox: Inbox) -> Sequence[Post]:
-        """Read what was sent in the last round. At most one post a topic."""
+    def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> Sequence[Post]:
+        """Read the mail. At most one post a topic.
+
+        A row that is not `awake` has no mail, does not iterate, and its posts are not sent.
+        """
 
     def listening(self, round_: int) -> Mask:
         """After the step: the edges on which a frame of this round would be received."""

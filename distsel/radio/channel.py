@@ -10,10 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distsel.node.addresses import join, split
 from distsel.node.contract import Indices, Mask, Vector
 
 # Past this many lost acknowledgements of one frame, the repeats take their mean value.
 DRAWN_ACKNOWLEDGEMENTS = 32
+# The purposes of draws, apart from 0 and 1 for losses and those above 255 for repeats.
+LATENESS, WAKING, FADING = 2, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,20 @@ class Channel:
     loss: float | None
     seed: int
     max_retries: int | None = None  # of a frame, for arq
+    burst: float | None = None  # the mean rounds for which a link fails, for lossy
+    delay: int = 0  # the most rounds by which a message is late
+    awake: float = 1.0  # the chance that a sensor iterates in a round
+
+    @property
+    def punctual(self) -> bool:
+        return not self.delay and self.awake == 1
+
+    def lateness(self, names: Indices, rounds: Indices | int) -> Indices:
+        """Of what was sent on these edges in these rounds."""
+        return ((self.delay + 1) * self.uniform(names, rounds, LATENESS)).astype(np.intp)
+
+    def is_awake(self, addresses: Indices, round_: int) -> Mask:
+        return self.uniform(addresses, round_, WAKING) < self.awake
 
     @property
     def loses(self) -> bool:
@@ -46,6 +63,18 @@ class Channel:
         if self.loss is None:
             return 1 - paths.reliabilities.prod(axis=1)
         return np.tile(1 - (1 - self.loss) ** (1.0 + paths.tunnels), (2, 1)).T
+
+    def repeated_losses(self, paths: Paths) -> Vector:
+        """By edge, in its worse direction: the chance that a try fails, though others just have.
+
+        A try needs both ends awake. In a burst, it needs the burst to end.
+        """
+        losses = self.losses(paths).max(axis=1)
+        if self.burst:
+            bursts = Bursts(self, paths)
+            getting_through = bursts.ending * (1 - losses) / (1 - bursts.share).clip(1e-300)
+            losses = np.where(bursts.share > 0, np.maximum(losses, 1 - getting_through), losses)
+        return losses if self.awake == 1 else 1 - (1 - losses) * self.awake**2
 
     def uniform(self, names: Indices, rounds: Indices | int, purpose: int) -> Vector:
         """Numbers in (0, 1), by SplitMix64's mixing function."""
@@ -80,3 +109,27 @@ class Channel:
             needed - arrivals, np.floor((limit - tries).clip(0) * reliabilities[:, 0])
         )
         return np.minimum(tries + np.round(rest / reliabilities[:, 0]), limit), arrivals + rest
+
+
+class Bursts:
+    """Gilbert and Elliott's channel: a link is up or down, and both its ends draw the same states.
+
+    It is down for the `share` of the rounds that its better direction loses. The worse direction
+    loses the rest independently. Where the share leaves no room for bursts so short, they grow.
+    """
+
+    def __init__(self, channel: Channel, paths: Paths) -> None:
+        assert channel.burst
+        self._channel, self._names = channel, join(*np.sort(split(paths.names), axis=0))
+        self.share = channel.losses(paths).min(axis=1)
+        self.ending = np.minimum(1 / channel.burst, (1 - self.share) / self.share.clip(1e-300))
+        self._beginning = self.ending * self.share / (1 - self.share).clip(1e-300)
+        self._round, self._down = 0, channel.uniform(self._names, 0, FADING) < self.share
+
+    def down(self, round_: int) -> Mask:
+        """Rounds must be asked for in order."""
+        while self._round < round_:
+            self._round += 1
+            draws = self._channel.uniform(self._names, self._round, FADING)
+            self._down = np.where(self._down, draws >= self.ending, draws < self._beginning)
+        return self._down

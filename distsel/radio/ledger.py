@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from distsel.node.contract import Block, Indices, Mask, Vector
-from distsel.radio.channel import Channel, Paths
+from distsel.radio.channel import Bursts, Channel, Paths
 from distsel.radio.prices import CELLS, Frames, Hardware
 from distsel.radio.transmissions import LOST, UNHEARD, MessageLog, Messages
 
@@ -51,6 +51,8 @@ class Ledger:
         self._losses, edges = channel.losses(paths)[:, 0], len(owners)
         first_hops = Paths(paths.names, np.zeros_like(paths.tunnels), paths.reliabilities[:, :1])
         self._lost_by_hop = channel.losses(first_hops)[:, 0], self._losses
+        self._bursts = Bursts(channel, paths) if channel.burst else None
+        self._down = np.zeros((rounds, edges) if channel.burst else 0, dtype=bool)
         self._unicasts = np.zeros((rounds, edges), dtype=np.intp)  # payload bytes
         self._broadcasts = np.zeros((rounds, senders), dtype=np.intp)
         self._addressed, self._listening = np.zeros((2, rounds, edges), dtype=bool)
@@ -82,7 +84,9 @@ class Ledger:
         """By edge: whether the channel spares the message of this kind that has been noted."""
         channel, names = self._channel, self._paths.names
         if channel.kind == "lossy":
-            return channel.uniform(names, round_, broadcast) >= self._losses
+            if self._bursts:
+                self._down[slot] = self._bursts.down(round_)
+            return self._luck(slot, round_, slice(None), broadcast) >= self._losses
         self._enter_notes()
         sizes = self._broadcasts[slot][self._owners] if broadcast else self._unicasts[slot]
         arrived = np.ones(len(names), dtype=bool)
@@ -92,6 +96,16 @@ class Ledger:
                 rounds = np.full(len(edges), round_)
                 arrived[edges] &= self._repeats(edges, rounds, frame, hop, broadcast)[1] > 0
         return arrived
+
+    def _luck(
+        self, slots: Indices | int, rounds: Indices | int, edges: Indices | slice, broadcast: bool
+    ) -> Vector:
+        """Uniform in (0, 1): a message is lost if this is below its chance of loss."""
+        draws = self._channel.uniform(self._paths.names[edges], rounds, broadcast)
+        if not self._bursts:
+            return draws
+        share = self._bursts.share[edges]
+        return np.where(self._down[slots, edges], draws * share, share + draws * (1 - share))
 
     def refund(self, near_ends: Mask) -> None:
         """For listening in a round after the run's end, in which the lap went on."""
@@ -165,8 +179,8 @@ class Ledger:
         tries, arrived = np.ones(len(edges)), heard.astype(float)
         rounds, broadcast = self._first_round + messages.slots, messages.speakers is not None
         if channel.kind == "lossy":
-            draws = channel.uniform(self._paths.names[edges], rounds, broadcast)
-            arrived *= draws >= self._lost_by_hop[messages.hop][edges]
+            luck = self._luck(messages.slots, rounds, edges, broadcast)
+            arrived *= luck >= self._lost_by_hop[messages.hop][edges]
         if channel.kind == "arq":
             if messages.unicast:
                 tries += UNANSWERED_RETRIES if channel.max_retries is None else channel.max_retries

@@ -70,7 +70,7 @@ class Topology:
             reliabilities=np.column_stack([lowest[:, OUT], highest[:, IN]]),
             opposite_reliabilities=np.column_stack([highest[:, OUT], lowest[:, IN]]),
             qualities=self.qualities[edges],
-            losses=channel.losses(paths).max(axis=1),
+            losses=channel.repeated_losses(paths),
         )
         return block, paths, edges
 

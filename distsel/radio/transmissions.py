@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsel.node.contract import Block, Indices, Mask, Post, Records
-from distsel.radio.channel import Paths
+from distsel.radio.channel import Channel, Paths
 
 FATES = ("delivered", "lost", "unheard")
 DELIVERED, LOST, UNHEARD = range(len(FATES))
@@ -21,6 +21,7 @@ ENTRY = np.dtype(
         ("bytes", np.intp),
         ("fate", np.intp),
         ("sent", np.intp),  # how often it went on the air; a broadcast's stands at one listener
+        ("late", np.intp),  # by so many rounds
     ]
 )
 
@@ -58,9 +59,11 @@ class Entries(NamedTuple):
 class MessageLog:
     """An entry for each message and listener, on each hop. It holds one lap at most."""
 
-    def __init__(self, block: Block, paths: Paths, topics: Iterable[str], rounds: int) -> None:
+    def __init__(
+        self, block: Block, paths: Paths, channel: Channel, topics: Iterable[str], rounds: int
+    ) -> None:
         """The ledger books so many `rounds` at a time."""
-        self._block, self._paths, self._names = block, paths, tuple(topics)
+        self._block, self._paths, self._channel, self._names = block, paths, channel, tuple(topics)
         self._unicasts = np.zeros((rounds, len(block.owners)), dtype=np.intp)  # their topics
         self._broadcasts = np.zeros((rounds, block.size), dtype=np.intp)
         self._rows = [np.zeros(0, ENTRY)]
@@ -86,6 +89,8 @@ class MessageLog:
             self._unicasts[slots, edges] if speakers is None else self._broadcasts[slots, owners]
         )
         rows["bytes"], rows["fate"], rows["sent"] = payloads, fates, times
+        arriving = (fates == DELIVERED) & ~into_tunnel
+        rows["late"] = self._channel.lateness(rows["edge"], rows["round"]) * arriving
         self._rows.append(rows)
 
     def take(self) -> Entries:

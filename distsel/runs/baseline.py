@@ -23,6 +23,7 @@ from distsel.options import RunOptions
 from distsel.radio.ledger import TOTALS
 from distsel.report.summary import LEAN_LINKS
 from distsel.runs.iterates import Iterate
+from distsel.runs.job import timed
 from distsel.runs.observer import Row, Trace, watch
 
 
@@ -69,7 +70,7 @@ def lean_collecting_cost(problem: Problem, job: Job) -> Row:
 def _cost(problem: Problem, job: Job, settings: Settings, engine: LocalEngine) -> Row:
     rounds = max(job.max_rounds, RunOptions.model_fields["max_rounds"].default)
     job = replace(job, method="collect", settings=settings, max_rounds=rounds, trace_every=0)
-    job = replace(job, iterates=False, messages=False)
+    job = timed(replace(job, iterates=False, messages=False))
     layout, trace = Layout(problem, 1, job), Trace(problem, None)
     watcher = watch(trace, job, layout, lambda round_, row: True)
     (outcome,), _ = engine.run(job, layout.shares, watcher)

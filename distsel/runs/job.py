@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from distsel.runs.posing import drain_of
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 
+IN_STEP = SAVINGS[1:]  # all but the tree rely on both ends of a link holding the same state
 USUAL_STEP = 0.25  # what a user's own method is told, if no step is given
 
 
@@ -42,7 +43,8 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         )
     check_solver(options)
     net, drain = scenario.network, drain_of(options)
-    channel = Channel(options.channel, options.loss, options.seed, options.max_retries)
+    of_the_channel = options.model_dump(include={field.name for field in fields(Channel)})
+    channel = Channel(options.channel, **of_the_channel)
     values: dict[str, Any] = options.model_dump() | {
         "sensors": net.size,
         "dimension": net.dimension,
@@ -56,8 +58,8 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
     method = registry.find(options.method)
     values |= _savings(options, channel) | {"params": _params(method, options.param)}
     settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})
-    method.refuse_unsupported(settings, required=bool(net.required))
-    return Job(
+    method.refuse_unsupported(settings, bool(net.required), skipping=channel.awake < 1)
+    job = Job(
         options.method,
         settings,
         channel,
@@ -69,6 +71,19 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         options.iterates,
         options.messages,
     )
+    return timed(job)
+
+
+def timed(job: Job) -> Job:
+    """The job, with its method's way of bearing late mail and skipped rounds."""
+    channel, settings, late_mail = job.channel, job.settings, registry.find(job.method).late_mail
+    if late_mail == "reads it all":
+        return job
+    in_step = any(getattr(settings, saving) for saving in IN_STEP)
+    waits = late_mail == "waits" or in_step or settings.params.get("wait", False)
+    delay = 0 if waits else channel.delay
+    settings = replace(settings, delay=delay, lossy=channel.loses or channel.awake < 1 or delay > 0)
+    return replace(job, settings=settings, synchronized=waits)
 
 
 def _params(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,9 +150,11 @@ def _savings(options: RunOptions, channel: Channel) -> dict[str, bool]:
     barred = {}
     if options.tree_consensus is False:
         barred["sleep"] = "needs the tree. Leave out --no-tree-consensus"
-    if channel.loses:  # all but the tree rely on both ends holding the same state
+    if channel.awake < 1:
+        barred |= dict.fromkeys(IN_STEP, "needs every sensor in every round. Leave out --awake")
+    if channel.loses:
         remedy = "Use --channel arq" if channel.kind == "lossy" else "Leave out --max-retries"
-        barred |= dict.fromkeys(SAVINGS[1:], f"needs every message to arrive. {remedy}")
+        barred |= dict.fromkeys(IN_STEP, f"needs every message to arrive. {remedy}")
     chosen = {}
     for saving in SAVINGS:
         asked = getattr(options, saving)

@@ -24,6 +24,7 @@ COLUMNS = {
     "fate": str,
     "broadcast": int,
     "sent": int,
+    "late": int,
 }
 TUNNEL = "(access points)"
 ROWS_AT_ONCE = 20_000

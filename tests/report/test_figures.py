@@ -4,40 +4,50 @@ import csv
 import io
 import warnings
 
-import pytest
 from helpers import case, chain
 
 import distsel
 from distsel.report import style
-from distsel.report.bars import BELOW_ZERO, study_figure
+from distsel.report.curves import CEILING, median_and_range
+from distsel.report.medians import medians_figure
 
 
-def bars(names, mean, deviation, log):
-    row = {"size": 30, "runs": 5, "converged": 5, "joules_mean": mean, "joules_std": deviation}
-    summary = [row | {"run": name} for name in names]
-    return study_figure(["size", "run"], summary, "size", ["joules"], log)
+def medians(names, sizes=(30,)):
+    row = {"runs": 5, "converged": 5, "joules_median": 1.9, "joules_min": 0.5, "joules_max": 7}
+    summary = [row | {"run": name, "size": size} for name in names for size in sizes]
+    return medians_figure(["size", "run"], summary, "size", ["joules"], log=True)
 
 
-def test_an_error_bar_is_whole_or_marked():
-    (panel,) = bars(["a"], 1.9, 2.2, log=False).axes
-    assert panel.collections[0].get_segments()[0][:, 1] == pytest.approx([-0.3, 4.1])
-    figure = bars(["a"], 1.9, 2.2, log=True)
-    (panel,) = figure.axes
-    assert (panel.lines[0].get_ydata()[0], panel.lines[0].get_marker()) == (
-        panel.get_ylim()[0],
-        "v",
-    )
-    assert [text.get_text() for text in figure.legends[0].texts] == [BELOW_ZERO]
-    assert not bars(["a"], 1.9, 1.8, log=True).legends
+def test_a_point_is_the_median_and_its_bar_reaches_the_worst_run():
+    (panel,) = medians(["a"], sizes=(100, 30)).axes
+    assert panel.lines[0].get_ydata().tolist() == [1.9, 1.9]
+    assert panel.collections[0].get_segments()[0][:, 1].tolist() == [0.5, 7]
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["30", "100"]
+
+
+def test_the_median_of_curves_by_hand():
+    """A run that has ended keeps its last error, and one that has not begun is off the scale."""
+    curves = [
+        {"joules": [1, 10], "error": [0.5, 0.01]},
+        {"joules": [1, 100], "error": [0.3, 0.02]},
+        {"joules": [5, 100], "error": [0.9, 0.04]},
+    ]
+    spent, *errors = median_and_range(curves, "joules")
+    at = spent.searchsorted([1, 7, 50, 100])
+    assert [part[at].tolist() for part in errors] == [
+        [0.3, 0.3, 0.01, 0.01],
+        [0.5, 0.5, 0.3, 0.02],
+        [CEILING, 0.9, 0.9, 0.04],
+    ]
 
 
 def test_many_long_names_are_told_apart_without_colour_and_leave_room():
-    figure = bars([f"{'a very long name ' * 20}{k}" for k in range(13)], 2.0, 1.0, log=False)
+    figure = medians([f"{'a very long name ' * 20}{k}" for k in range(13)], sizes=(30, 50))
     with warnings.catch_warnings(action="error"):
-        style.rendered({"bars": figure})
+        style.rendered({"medians": figure})
     (panel,) = figure.axes
-    assert len({bar.get_facecolor() for bar in panel.patches}) == 13
-    assert len({bar.get_hatch() for bar in panel.patches}) == 13
+    assert len({tuple(line.get_color()) for line in panel.lines}) == 13
+    assert len({(line.get_marker(), str(line._dash_pattern)) for line in panel.lines}) == 13
     assert len({text.get_text() for text in figure.legends[0].texts}) == 13
     assert panel.bbox.height > 1.5 * figure.dpi
     assert figure.legends[0].get_window_extent().width <= figure.bbox.width

@@ -15,6 +15,7 @@ from distsel.methods.auction.bidding import Own
 from distsel.methods.auction.messages import Profile
 from distsel.methods.auction.port import EVERY, FIRST, KINDS, LAST, Broadcast, Letter, Port
 from distsel.methods.auction.sensor import Sensor
+from distsel.methods.newest import Newest
 from distsel.node.contract import (
     IN,
     OUT,
@@ -42,6 +43,7 @@ class Nodes:
     def __init__(self, block: Block, settings: Settings, bidding: bool) -> None:
         self._block, self._starts = block, block.starts.tolist()
         self.topics = dict.fromkeys(NAMES.values(), np.dtype(object))
+        self._newest = Newest(len(block.owners))
         self._schedule = np.zeros((3, len(block.owners)), dtype=np.intp)
         self._ports = [
             Port(self._schedule[:, self._edges(row)], settings.lossy) for row in range(block.size)
@@ -93,8 +95,9 @@ class Nodes:
         ]
         return Computer(points, settings, bidding)
 
-    def step(self, round_: int, inbox: Inbox) -> list[Post]:
-        mail, first = self._sorted(round_, inbox), self._first_point
+    def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
+        """What a sensor could not send while asleep, it repeats as if it had been lost."""
+        mail, first = self._sorted(round_, self._newest(inbox)), self._first_point
         rows = sorted(self._alarms.pop(round_, set()) | mail.keys())
         for row in rows:
             if row < first:

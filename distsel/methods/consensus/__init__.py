@@ -23,7 +23,14 @@ def _coba(block: Block, settings: Settings) -> Program:
     return Life(Coba, block, settings)
 
 
-PROXIMAL = Method("proximal", _proximal, reads=("tol", "challenges", *SAVINGS), stops_for_good=True)
+PROXIMAL = Method(
+    "proximal",
+    _proximal,
+    reads=("tol", "challenges", *SAVINGS),
+    stops_for_good=True,
+    late_mail="takes the newest",
+    params={"wait": False},
+)
 COBA = Method(
     "coba",
     _coba,
@@ -32,5 +39,6 @@ COBA = Method(
     criteria=("mse",),
     whole_plans=False,
     honours_required=False,
+    may_skip_rounds=False,
     costs=("count",),
 )

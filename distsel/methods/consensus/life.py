@@ -42,6 +42,7 @@ from distsel.methods.consensus.setup.election import Election
 from distsel.methods.consensus.setup.routes import Routes
 from distsel.methods.consensus.solver import Briefing, Solver
 from distsel.methods.matrices import lower_triangles, outer, pack, unpack
+from distsel.methods.newest import Newest
 from distsel.node.addresses import join
 from distsel.node.contract import (
     OUT,
@@ -109,6 +110,7 @@ class Life:
         self._poll = Poll(block, self._election, settings.lossy, orders, report_size, MINIMA)
         self._repair = Repair(block, settings, self._solver.shared_prices)
         self._bound = Bound(block, settings, self._costs)
+        self._newest = Newest(len(block.owners))
         self._chairs: dict[int, Chair] = {}
         parts = self._election, self._routes, self._poll, self._repair, self._solver
         self.topics = {name: record for part in parts for name, record in part.topics.items()}
@@ -151,8 +153,9 @@ class Life:
             [*census, outer(block.regressors * ~choked[:, None])[:, : self._matrix]]
         )
 
-    def step(self, round_: int, inbox: Inbox) -> list[Post]:
+    def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         posts: list[Post] = []
+        inbox, self._solver.asleep = self._newest(inbox), None if awake is None else ~awake
         self._poll.read(inbox)
         self._notice_orders()
         if self._present & ITERATING:

@@ -23,9 +23,10 @@ PERIOD = 30  # rounds between restarts, in the part of a run in which most relax
 # (until round, period). Steps are furthest from right at the start. A problem that lasts is badly
 # conditioned, and its slow motions need a long period to show.
 SCHEDULE = ((60, 10), (480, PERIOD), (1200, 2 * PERIOD), (4800, 4 * PERIOD), (np.inf, 8 * PERIOD))
-# The core is small, and its problems are solved only roughly, one after another.
+# The core is small, and its problems are solved only roughly, one after another. If the relaxed
+# problem took long, they are badly conditioned too, and a short period can make the steps diverge.
 CORE_PERIOD = 10
-CORE_SCHEDULE = ((1200, CORE_PERIOD), (2400, PERIOD), (np.inf, 4 * PERIOD))
+CORE_SCHEDULE = ((1500, CORE_PERIOD), (4800, PERIOD), (np.inf, 2 * PERIOD))
 LOSSY_RELAXATION = 0.8  # with stale copies, the map is nonexpansive only on average
 
 

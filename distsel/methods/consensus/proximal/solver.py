@@ -18,7 +18,8 @@ support function.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,6 @@ from distsel.kernel import Projection, bind
 from distsel.methods.consensus.costs import Costs
 from distsel.methods.consensus.criteria import Criterion
 from distsel.methods.consensus.proximal.agreement import (
-    CORE_PERIOD,
     CORE_SCHEDULE,
     PERIOD,
     SCHEDULE,
@@ -49,6 +49,15 @@ ROUTED_LINK_STEP = 0.2  # prices that start near their place need not move as fa
 SLEEPY_PRICE_STEP = 0.15  # few sensors stay awake to share the demand
 NODE_STEP = 3.0  # a rate has no other end: it is held only so that its minimiser is unique
 FIRST_PRICE = 0.5  # of what information costs at a typical sensor; the best ones are cheaper
+
+
+@contextmanager
+def _unchanged(*parts: tuple[Vector, Mask | None]) -> Iterator[None]:
+    """The kernels work on every row, so those that should have stood still are put back."""
+    kept = [(array, rows, array[rows]) for array, rows in parts if rows is not None]
+    yield
+    for array, rows, values in kept:
+        array[rows] = values
 
 
 class Demand:
@@ -79,6 +88,7 @@ class Proximal:
         self.starts_again, self._origin = True, 0  # the round from which the periods count
         self._schedule: Sequence[tuple[float, int]] = SCHEDULE
         self.margins = np.zeros(rows)
+        self.asleep: Mask | None = None
         self._own = Projection(settings.problem, block.starts, block.reliabilities, block.max_rates)
         self._own.highest[:] = 0  # until the briefing comes
 
@@ -176,7 +186,7 @@ class Proximal:
                 demand.agreement.begin(np.array([0]), first[row], step[row])
 
     def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
-        self._origin, self._schedule = round_ - round_ % CORE_PERIOD, CORE_SCHEDULE
+        self._schedule = CORE_SCHEDULE
         self._started &= ~retiring
         self._own.highest[retiring] = 0
         self._links.members &= ~dropped
@@ -187,7 +197,8 @@ class Proximal:
     def absorb(self, round_: int, inbox: Inbox) -> None:
         weight = anchor_weight(round_ - self._origin, self._schedule)
         self._nodes.mine[:] = self._own.nodes
-        self._nodes.update(weight)
+        with _unchanged((self._nodes.target, self.asleep)):
+            self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
         if self._doze:
             self._doze.read(round_, inbox)
@@ -198,16 +209,36 @@ class Proximal:
             if self._sleep:
                 self._sleep.switch(inbox)
             for row, demand in self._demands.items():
-                demand.agreement.mine[0] = self._copies[row]
-                demand.agreement.update(weight)
+                if self._is_awake(row):
+                    demand.agreement.mine[0] = self._copies[row]
+                    demand.agreement.update(weight)
+
+    def _is_awake(self, row: int) -> bool:
+        return self.asleep is None or not self.asleep[row]
 
     def act(self, round_: int) -> list[Post]:
+        own, rows = self._own, self.asleep
+        if rows is None:
+            self._choose()
+        else:
+            edges = rows[self._block.owners]
+            with _unchanged((own.nodes, rows), (self._copies, rows), (own.links, edges)):
+                self._choose()
+        links = self._send_links()
+        if self._costs.utilities:
+            return links
+        posts = self._price_mail.send(self._copies)
+        if self._sleep:
+            posts = self._sleep.send(own.nodes[:, 0], posts)
+        return links + posts
+
+    def _choose(self) -> None:
         own = self._own
         if self._has_minima:
             own.lowest[:] = self._block.min_rates * (1 + self.margins) * self._started
             own.highest[:] = np.maximum(own.lowest, self._started & ~self._costs.choked)
         for row, demand in self._demands.items():
-            if self._started[row]:
+            if self._started[row] and self._is_awake(row):
                 seen = demand.respond(self.margins.item(row))
                 self._tie_centres[row], self._tie_conductances[row] = seen
         if self._sleep:
@@ -216,14 +247,8 @@ class Proximal:
         if self._settings.drain:
             own.link_centres[:, IN] -= own.link_steps[:, IN] * self._costs.incoming
         own.run()
-        links = self._send_links()
-        if self._costs.utilities:
-            return links
-        self._respond()
-        posts = self._price_mail.send(self._copies)
-        if self._sleep:
-            posts = self._sleep.send(own.nodes[:, 0], posts)
-        return links + posts
+        if not self._costs.utilities:
+            self._respond()
 
     def _send_links(self) -> list[Post]:
         if not self._doze:

@@ -46,7 +46,7 @@ class Election:
         signs = np.sign(block.peers - block.addresses[block.owners]) * self._neighbours
         self._own = np.column_stack([np.ones(rows), block.total(signs * block.keys), census])
         losses = np.clip(block.losses, MISS, 1 - 1e-7)  # so that the logarithm is finite, not 0
-        self._delays = np.ceil(np.log(MISS) / np.log(losses))
+        self._delays = np.ceil(np.log(MISS) / np.log(losses)) + settings.delay
         self._reported = np.dtype(
             [("candidacy", "<u8"), ("reach", "<u4"), ("sums", "<f8", self._own.shape[1:])]
         )
