@@ -52,24 +52,26 @@ def solve_central(scenario: Source, **options: Any) -> Result:
 
 
 def from_tables(**options: Any) -> Scenario:
-    """As `distsel scenario` does. Its warnings are Python's.
+    """As `distsel scenario` does. A table is a path or a DataFrame, and warnings are Python's.
 
     Without `rms` or `max_sensors`, gamma stays as it is given.
     """
-
-    def heed(note: str) -> None:
-        if note.startswith("Warning: "):
-            warn(note.removeprefix("Warning: "))
-
     try:
-        return made_from_tables(validate_keywords(TableOptions, options), heed)
+        return made_from_tables(validate_keywords(TableOptions, options), _heed)
     except (Infeasible, NoPlan) as error:
         raise InputError(str(error)) from None
 
 
+def _heed(note: str) -> None:
+    if note.startswith("Warning: "):
+        warn(note.removeprefix("Warning: "))
+
+
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
-    """Run a result's plan packet by packet."""
-    return replay_plan(_opened(result), validate_keywords(ReplayOptions, options))
+    """Run a result's plan packet by packet. Ctrl-C keeps the slots so far."""
+    opened, checked = _opened(result), validate_keywords(ReplayOptions, options)
+    with Interruption() as interruption:
+        return replay_plan(opened, checked, _heed, interruption.go_on)
 
 
 def schedule(result: Result | str | PathLike[str], **options: Any) -> Schedule:

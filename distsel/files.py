@@ -10,6 +10,7 @@ import itertools
 import json
 import os
 import re
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,7 +20,9 @@ from typing import IO, Any, TextIO, cast
 
 from distsel import limits
 from distsel.errors import InputError
+from distsel.text import some
 
+STANDARD_INPUT = "-"
 GZIP = b"\x1f\x8b"
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -83,8 +86,10 @@ def open_bytes(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(stream)) if data.startswith(GZIP) else stream
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=3)  # nodes, links and readings
 def _piped(path: Path) -> bytes:
+    if str(path) == STANDARD_INPUT:
+        return sys.stdin.buffer.read(limits.FILE_BYTES + 1) if sys.stdin else b""
     with path.open("rb") as stream:
         return stream.read(limits.FILE_BYTES + 1)
 
@@ -100,9 +105,9 @@ def read_bytes(path: Path) -> bytes:
 def _pieces(path: Path) -> Iterator[bytes]:
     try:
         with open_bytes(path) as stream:
-            size = 0
+            size, stated = 0, path.stat().st_size if path.is_file() else 0
             while piece := stream.read(2**20):
-                if max(size := size + len(piece), path.stat().st_size) > limits.FILE_BYTES:
+                if max(size := size + len(piece), stated) > limits.FILE_BYTES:
                     raise too_large(path)
                 yield piece
     except (EOFError, zlib.error, gzip.BadGzipFile):
@@ -116,6 +121,23 @@ def too_large(path: Path) -> InputError:
     return InputError(f"{path} is past the limit of {most} MiB, unpacked. Use a part of it.")
 
 
+def document_in(path: Path, name: str) -> Path:
+    """The file itself, or the one of that name in a folder."""
+    if not path.is_dir():
+        return path
+    if (path / name).exists():
+        return path / name
+    if (path / "runs").is_dir():
+        raise InputError(
+            f"{path} is a study's folder, and holds no single result. Its tables and figures are "
+            "in it. To draw them again, repeat its `distsel study`, which reuses the saved runs."
+        )
+    held = some(sorted(file.name for file in path.glob("*.json")), 4)
+    raise InputError(
+        f"{path} has no {name}{f', but {held}' if held else ''}. Name a folder that has one."
+    )
+
+
 def read_json(path: Path) -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
@@ -124,7 +146,9 @@ def read_json(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: the key {key!r} is repeated in one object. Keep one.")
         return found
 
-    text = read_text(path)
+    if not (text := read_text(path)).strip():
+        source = "Standard input" if str(path) == STANDARD_INPUT else path
+        raise InputError(f"{source} is empty. Give a scenario, or a result as --json prints it.")
     try:
         document = json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:

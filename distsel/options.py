@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+)
 from pydantic_core import PydanticCustomError
 
 from central.problem import CriterionName
@@ -28,8 +38,41 @@ ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str | i
 Ids = Annotated[list[Id], ONE_OR_MORE]
 
 
+class Frame:
+    """A pandas DataFrame in place of a path. It is known by its methods, and needs no import."""
+
+    def __init__(self, data: Any, name: str) -> None:
+        self.data, self._name = data, name
+
+    def __str__(self) -> str:
+        return f"the DataFrame of {self._name}"
+
+
+def _table(given: Any, about: ValidationInfo) -> Path | Frame | None:
+    if given is None or isinstance(given, Frame):
+        return given
+    if hasattr(given, "to_csv") and hasattr(given, "columns"):
+        return Frame(given, about.field_name or "")
+    if isinstance(given, str | PathLike):
+        return Path(given)
+    raise PydanticCustomError("table", "it must be a path or a pandas DataFrame")
+
+
+TableSource = Annotated[
+    Path | Frame | None,
+    PlainValidator(_table),
+    PlainSerializer(lambda given: given and str(given), when_used="json"),
+]
+
+
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        arbitrary_types_allowed=True,
+    )
 
 
 def _option(default: Any, help_: str, **bounds: Any) -> Any:
@@ -232,7 +275,7 @@ class PacketOptions(Strict):
 class ReadingOptions(Strict):
     """a table of readings"""
 
-    readings: Path | None = _option(None, "a column a sensor, a row a sensor, or a row a reading")
+    readings: TableSource = _option(None, "a column a sensor, a row a sensor, or a row a reading")
     reading_columns: str | None = _option(None, "for a row a reading: such as _,_,time,id,value")
     transpose: bool = _option(False, "the readings have a row a sensor")
     interval: Annotated[float, Field(ge=1e-9)] | None = _option(

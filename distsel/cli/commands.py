@@ -14,7 +14,7 @@ from central import Infeasible, NoPlan, SolverFailure
 from distsel.cli import launcher
 from distsel.cli.parser import parse
 from distsel.errors import InputError
-from distsel.files import claim, write_atomically
+from distsel.files import STANDARD_INPUT, claim, write_atomically
 from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
 from distsel.operation.tsch.schedule import Schedule, schedule_plan
@@ -97,6 +97,8 @@ def _execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
 def _run(given: dict[str, Any], engine: MpiEngine | None, arguments: Sequence[str]) -> int:
     output = _Output(given)
     launch = given.pop("mpi") and not engine
+    if launch and (path := given["scenario"]) and (path.is_fifo() or str(path) == STANDARD_INPUT):
+        raise InputError("--mpi cannot pass a pipe on to its ranks. Save the scenario to a file.")
     if engine and not given["scenario"]:
         given.setdefault("sensors", engine.hosts)
     scenario, options = _problem(given, RunOptions, quiet=launch)
@@ -139,7 +141,9 @@ def _compare(given: dict[str, Any]) -> int:
 
 def _replay(given: dict[str, Any]) -> int:
     output, result = _Output(given, Replay), Result.load(given.pop("result"))
-    return output.deliver(replay_plan(result, validate(ReplayOptions, given), say))
+    options = validate(ReplayOptions, given)
+    with Interruption() as interruption:
+        return output.deliver(replay_plan(result, options, say, interruption.go_on))
 
 
 def _schedule(given: dict[str, Any]) -> int:

@@ -114,6 +114,9 @@ def relaunch(ranks: int, arguments: Sequence[str]) -> None:
             if is_open_mpi and os.geteuid() == 0:
                 flags.append("--allow-run-as-root")
             program = [sys.executable, "-m", "distsel", *arguments]
+            # The launcher reads standard input for rank 0, and would empty a shell loop's.
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            os.set_inheritable(0, True)
             os.execv(path, [path, *flags, "-n", str(ranks), *program])
     raise InputError(
         f"mpi4py loaded {family}, but no mpiexec of {family} is beside Python or on the PATH. "

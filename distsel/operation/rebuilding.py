@@ -53,7 +53,7 @@ def rebuild(
     for name in net.node_ids:
         opener.spelt(name)
     table = opener.table(options.readings, "readings")
-    columns, read, times = read_values(table, list(net.sensor_ids), net.access_point_ids, options)
+    columns, read, times = read_values(table, list(net.sensor_ids), net.node_ids, options)
     found = {
         name: column
         for name, column in zip(columns, read.T, strict=True)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from central import Problem
+from central import Network, Plan, Problem
 from distsel.errors import InputError
 from distsel.node.contract import Indices, Vector
 from distsel.operation.estimation import Estimator, windows_in
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BATCHES = 20  # long enough to be all but independent, which the intervals need
+STRETCH = 250_000  # the most slots that are run before Ctrl-C is heeded
+MOST_TOTALS = 20 * BATCHES  # that are kept, so that batches differ in length by a tenth at most
 STUDENT = 2.093  # the 97.5% point of t, at 19 degrees of freedom
 Interval = list[float | None]
 
@@ -78,7 +81,10 @@ class Replay(Saved):
 
 
 def replay_plan(
-    result: Result, options: ReplayOptions, say: Callable[[str], None] = lambda text: None
+    result: Result,
+    options: ReplayOptions,
+    say: Callable[[str], None] = lambda text: None,
+    go_on: Callable[[], bool] = lambda: True,
 ) -> Replay:
     scenario, stored = result.scenario, result.to_dict()["settings"]
     asked = validate(
@@ -93,23 +99,22 @@ def replay_plan(
 
     packets = Packets(net, plan, options.queue, options.seed)
     estimator = Estimator(problem, packets.nodes, options.seed)
-    packets.run(options.slots // 10)  # so that the queues are not empty at the start
-    batches, errors = [], []
-    for slots in np.diff(np.arange(BATCHES + 1) * options.slots // BATCHES).tolist():
-        batch = packets.run(slots, windows_in(slots, plan.rates * net.max_rates, net.dimension))
-        errors.append(estimator.errors(batch))
-        batches.append(
-            batch._replace(lengths=batch.lengths.sum(), delivered=batch.delivered.sum(axis=0))
-        )
-    totals = Batch(*map(np.array, zip(*batches, strict=True)))
+    go_on()  # from here on, Ctrl-C loses nothing
+    say(f"Replaying {options.slots:,} slots.")
+    for slots in takewhile(lambda _: go_on(), _stretches(options.slots // 10, 1)):
+        packets.run(slots)  # so that the queues do not start empty
+    *counts, squares, estimates = _batches(packets, estimator, plan, net, options.slots, go_on)
+    totals = Batch(*counts)
+    interrupted = totals.lengths.sum() < options.slots
+    options = options.model_copy(update={"slots": int(totals.lengths.sum())})
 
     measures = _measures(problem, packets.nodes, totals)
     measures["estimated_quality"] = _jackknife(
         lambda squares, count: (
             problem.measure.of(squares / count) if count > net.dimension else np.nan
         ),
-        np.array([e.T @ e for e in errors]),
-        np.array([len(e) for e in errors]),
+        squares,
+        estimates,
     )
     found: dict[str, Any] = {
         "gamma": None if asked.problem == "links" else scenario.gamma,
@@ -120,12 +125,49 @@ def replay_plan(
         "intervals": {name: interval for name, (_, interval) in measures.items()},
         "nodes": _nodes([net.sensor_ids[i] for i in packets.nodes], totals),
     }
-    message = " ".join(filter(None, [*readings.pop("remarks", []), _advice(found)]))
+    remarks = [f"Interrupted after {options.slots:,} slots."] if interrupted else []
+    message = " ".join(filter(None, [*remarks, *readings.pop("remarks", []), _advice(found)]))
+    found |= {"status": "interrupted"} if interrupted else {}
     found |= {"readings": readings} if readings else {}
     found |= {"message": message or None, "plan": result.to_dict()["plan"]}
     replay = Replay.holding(found, scenario, options)
     replay._rebuilt = rebuilt
     return replay
+
+
+def _stretches(slots: int, batches: int) -> Iterator[int]:
+    count = batches * -(-slots // (batches * STRETCH))
+    return ((k + 1) * slots // count - k * slots // count for k in range(count))
+
+
+def _batches(
+    packets: Packets,
+    estimator: Estimator,
+    plan: Plan,
+    net: Network,
+    slots: int,
+    go_on: Callable[[], bool],
+) -> list[Any]:
+    """By batch: the fields of a `Batch`, the estimates' summed squares, and their number.
+
+    It keeps running totals, so that however far it has come can be cut into equal batches.
+    """
+    totals: list[list[Any]] = []
+    spacing = 1  # in stretches, between the totals that are kept
+    for done, length in enumerate(_stretches(slots, BATCHES)):
+        if done >= BATCHES and not go_on():
+            break
+        batch = packets.run(length, windows_in(length, plan.rates * net.max_rates, net.dimension))
+        errors = estimator.errors(batch)
+        batch = batch._replace(lengths=batch.lengths.sum(), delivered=batch.delivered.sum(axis=0))
+        more: list[Any] = [*batch, errors.T @ errors, len(errors)]
+        totals = totals or [[0 * part for part in more]]
+        before = totals.pop() if done % spacing else totals[-1]
+        totals.append([a + b for a, b in zip(before, more, strict=True)])
+        if len(totals) > MOST_TOTALS and (done + 1) % (2 * spacing) == 0:
+            totals, spacing = totals[::2], 2 * spacing
+    ends = [totals[k * (len(totals) - 1) // BATCHES] for k in range(BATCHES + 1)]
+    return [np.diff(part, axis=0) for part in zip(*ends, strict=True)]
 
 
 def _jackknife(

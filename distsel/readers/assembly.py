@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from central.problem import CriterionName, Kind, Vector
+from central.problem import CriterionName, Kind
 from distsel.errors import InputError
 from distsel.fields.stored import Readings
-from distsel.options import Count, Fraction, Ids, NetworkOptions, Positive, ReadingOptions
+from distsel.options import (
+    Count,
+    Fraction,
+    Ids,
+    NetworkOptions,
+    Positive,
+    ReadingOptions,
+    TableSource,
+)
+from distsel.readers.cells import NUMBER
+from distsel.readers.degrees import NO_FIX
 from distsel.readers.fitting import fit_sensors, usable_readings
 from distsel.readers.formats import Opener
 from distsel.readers.links import Wishes, read_links
 from distsel.readers.nodes import read_nodes
 from distsel.readers.readings import read_values
-from distsel.readers.table import Say
+from distsel.readers.table import Say, Table
 from distsel.scenarios.paper import constraints, sensor_defaults
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
@@ -29,12 +38,15 @@ from distsel.text import counted, flag, some
 class TableOptions(ReadingOptions, NetworkOptions):
     """your own tables: as text or Excel; also GraphML, GeoJSON points and Cooja simulations"""
 
-    nodes: Path | None = Field(None, description="id, x, y, and optionally z, a1..am, noise_std...")
-    links: Path | None = Field(None, description="sender, receiver, reliability; a matrix; or k7")
+    nodes: TableSource = Field(None, description="id, x, y, and optionally z, a1..am, noise_std...")
+    links: TableSource = Field(None, description="sender, receiver, reliability; a matrix; or k7")
     access_point: Ids = Field([], description="an access point's id; may be repeated")
     node_columns: str | None = Field(None, description="their roles in order, _ to skip: x,y,id")
     link_columns: str | None = Field(None, description="likewise: sender,receiver,rssi or distance")
     symmetric: bool = Field(False, description="a link that is listed once holds both ways")
+    sensitivity: Annotated[float, Field(lt=0, ge=-200)] | None = Field(
+        None, description="dBm at which the receiver hears nothing; without it, 802.15.4's -97"
+    )
     min_reliability: Fraction = Field(0.1, description="measured links below this are set aside")
 
     rms: Positive | None = Field(
@@ -57,33 +69,27 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
     """Where the options choose sensors, the regressors are still zero, and no rate is filled in."""
     _refuse_idle_options(options, say)
     opener, given = Opener(options.encoding, say), options.model_dump(exclude_unset=True)
-    link_table = (
-        opener.table(options.links, "links") if options.links and not options.nodes else None
-    )
-    source = options.links if link_table and link_table.notes.get("has nodes") else options.nodes
+    node_table, link_table = _opened(options, opener)
     nodes: dict[str, dict[str, Any]] = {}
     places: dict[str, str] = {}
-    if source:
-        for name, (row, node) in read_nodes(
-            opener.table(source, "nodes"), options.node_columns
-        ).items():
-            nodes[name], places[name] = (
-                node,
-                f"{source}, line {row.line}" if row.line else str(source),
-            )
-    points = list(dict.fromkeys(map(opener.spelt, options.access_point)))
+    if node_table:
+        radius = None if link_table else options.radius
+        for name, (row, node) in read_nodes(node_table, options.node_columns, radius).items():
+            nodes[name] = node
+            places[name] = f"{node_table.path}" + f", line {row.line}" * bool(row.line)
+    points = list(dict.fromkeys(_among(opener.spelt(name), nodes) for name in options.access_point))
 
     routing: dict[str, Any] = {"link_model": {"radius": options.radius, "beta": options.beta}}
     mentioned: Sequence[str] = ()
-    if options.links:
+    if link_table:
         wishes = Wishes(
             options.link_columns,
             given.get("min_reliability"),
             options.symmetric,
             given.get("radius"),
             given.get("beta"),
+            options.sensitivity,
         )
-        link_table = link_table or opener.table(options.links, "links")
         links, mentioned = read_links(link_table, list(nodes), set(points), wishes)
         routing = {"links": links}
         spellings: dict[str, str] = {}
@@ -93,11 +99,14 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
         nodes = nodes or {name: {"id": name} for name in sorted(mentioned, key=_natural)}
     else:
         for name, node in nodes.items():
-            if "position" not in node:
+            if "position" not in node and (name in points or not node.get(NO_FIX)):
                 raise InputError(
                     f"{places[name]}: {name!r} has no position. Add it, or give --links."
                 )
-        _warn_of_degrees(np.array([node["position"][:2] for node in nodes.values()]), options, say)
+    listed = list(nodes)
+    if unplaced := [name for name in listed if nodes[name].pop(NO_FIX, False) and not link_table]:
+        say(f"With no position, these are left out: {some(unplaced, 10)}.")
+        nodes = {name: nodes[name] for name in listed if name not in unplaced}
 
     if not points:
         raise InputError("There is no access point. Name one with --access-point ID.")
@@ -108,7 +117,9 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
     sensors = {name: node for name, node in nodes.items() if name not in points}
     if not sensors:
         raise InputError("Every node is an access point. Add some sensors.")
-    readings = _fill_regressors(sensors, places, options, opener, points, say)
+    readings = _fill_regressors(
+        sensors, places, options, opener, [*dict.fromkeys(listed + points)], say
+    )
     defaults = sensor_defaults(options)
     if options.chooses_sensors and "max_rate" not in given:
         del defaults["max_rate"]
@@ -122,20 +133,30 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
     return Scenario(document, str(options.nodes or options.links)), readings
 
 
-def _warn_of_degrees(positions: Vector, options: TableOptions, say: Say) -> None:
-    if np.abs(positions).max() > 180 or np.abs(positions).max(axis=0).min() > 90:
-        return
-    across = float(np.linalg.norm(np.ptp(positions, axis=0)))
-    fine = np.mean(np.abs(100 * positions - np.round(100 * positions)) > 1e-6) > 0.5
-    offside = np.abs(positions.mean(axis=0)).max() > 2 * across
-    signs = int(fine) + int(offside) + int(10 * across < options.radius)
-    if 0 < across < options.radius and signs >= 2:
-        say(
-            f"Warning: {options.nodes}: the positions are taken as lengths, "
-            f"and span {across:.3g}, so --radius "
-            f"{options.radius:g} links every pair. If they are degrees, "
-            "add --node-columns id,lat,lon."
+def _opened(options: TableOptions, opener: Opener) -> tuple[Table | None, Table | None]:
+    """The nodes and the links. Some files hold both."""
+    nodes = opener.table(options.nodes, "nodes") if options.nodes else None
+    links = opener.table(options.links, "links") if options.links else None
+    if options.links and links and not nodes and links.notes.get("has nodes"):
+        return opener.table(options.links, "nodes"), links
+    if options.nodes and nodes and not links and (medium := nodes.notes.get("medium")):
+        modelled = options.model_fields_set & {"radius", "beta"}
+        if nodes.notes["has links"] and not modelled:
+            return nodes, opener.table(options.nodes, "links")
+        remedy = " To use it, leave out --radius and --beta." * nodes.notes["has links"]
+        nodes.say(
+            f"Warning: {nodes.path}: its radio medium ({medium}) is set aside, and the links "
+            f"follow from the paper's model at --radius {options.radius:g}.{remedy}"
         )
+    return nodes, links
+
+
+def _among(name: str, ids: Collection[str]) -> str:
+    """MATLAB and NumPy write the id 100 as 1.0000000e+02."""
+    if name in ids or not NUMBER.fullmatch(name):
+        return name
+    alike = [one for one in ids if "." in one and NUMBER.fullmatch(one)]
+    return next((one for one in alike if float(one) == float(name)), name)
 
 
 def _refuse_idle_options(options: TableOptions, say: Say) -> None:
@@ -143,7 +164,7 @@ def _refuse_idle_options(options: TableOptions, say: Say) -> None:
         raise InputError("Tables need --nodes, --links or both. Add one, or draw a random network.")
     reasons = dict.fromkeys(("sensors", "access_points", "side"), "shapes a random network")
     belonging = {
-        "links": ("link_columns", "symmetric"),
+        "links": ("link_columns", "symmetric", "sensitivity"),
         "readings": ("reading_columns", "transpose", "interval", "gap"),
     }
     for table, names in belonging.items():
@@ -162,7 +183,7 @@ def _fill_regressors(
     places: dict[str, str],
     options: TableOptions,
     opener: Opener,
-    points: list[str],
+    everyone: list[str],
     say: Say,
 ) -> Readings | None:
     given = [len(node["regressor"]) for node in sensors.values() if "regressor" in node]
@@ -184,7 +205,7 @@ def _fill_regressors(
                 )
     elif options.readings:
         table = opener.table(options.readings, "readings")
-        ids, values, _ = read_values(table, list(sensors), points, options)
+        ids, values, _ = read_values(table, list(sensors), everyone, options)
         fixed = options.dim if "dim" in options.model_fields_set else None
         readings = usable_readings(table, ids, values, fixed)
         if options.chooses_sensors:

@@ -14,6 +14,7 @@ from distsel.errors import InputError
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 COMMENT = ("#", "//", "%", "```")
+RULE = re.compile(r"(?=.*[-=_]{2})[-=_+:|,; \t]+")  # a line that is drawn across a table
 SAMPLE = 2000  # lines, from which the delimiter is told
 
 
@@ -25,7 +26,7 @@ class Row(NamedTuple):
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
-def read_rows(path: Path, stream: TextIO) -> tuple[str, str, Iterator[Row]]:
+def read_rows(path: Path, stream: TextIO, delimiter: str = "") -> tuple[str, str, Iterator[Row]]:
     """The first line, if it is JSON as in a k7 trace; what parts the cells; and the rows."""
     lines = _lines(path, stream)
     head = list(islice(lines, SAMPLE)) or [""]
@@ -33,7 +34,9 @@ def read_rows(path: Path, stream: TextIO) -> tuple[str, str, Iterator[Row]]:
     if head[0].lstrip().startswith("{"):
         preface, head[0] = head[0], ""
     declared = re.fullmatch(r"sep=(.)", head[0].strip('" '))
-    delimiter = declared[1] if declared and declared[1] in DELIMITERS else _delimiter(head)
+    if declared and declared[1] in DELIMITERS:
+        delimiter = declared[1]
+    delimiter = delimiter or _delimiter(head)
     head[0] = "" if declared else head[0]
     return preface, DELIMITERS[delimiter], _rows(path, chain(head, lines), delimiter)
 
@@ -50,7 +53,7 @@ def _lines(path: Path, stream: TextIO) -> Iterator[str]:
 
 def _delimiter(lines: Sequence[str]) -> str:
     """The first delimiter that most lines have. A comma only between digits may be a decimal."""
-    filled = (line.strip(" ") for line in lines if line.strip())
+    filled = (line.strip(" ") for line in lines if line.strip() and not RULE.fullmatch(line))
     sample = [re.sub(r'"[^"]*"', "q", line) for line in filled if not line.startswith(COMMENT)][
         -200:
     ]
@@ -71,6 +74,8 @@ def _has_decimal_commas(line: str) -> bool:
 def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
+        if RULE.fullmatch(line):
+            continue
         if line.startswith(COMMENT):  # whose stray quote must not swallow the lines below it
             line = line.replace('"', "")
         if '"' in line:

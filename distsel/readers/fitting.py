@@ -86,25 +86,36 @@ def fit_sensors(
     spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
     varied = (np.isfinite(values).sum(axis=0) > dimension + 1) & (spans > 0)
     if varied.sum() <= dimension:
+        counts = np.isfinite(values).sum(axis=0) * (spans > 0)
+        lower = any((counts > d + 1).sum() > d for d in range(1, dimension))
         raise table.error(
             None,
-            f"--dim {dimension} needs {dimension + 1} sensors with "
-            f"{dimension + 2} or more readings "
-            f"that vary, and there are {varied.sum()}. Lower --dim, or add readings.",
+            f"a fit of {counted(dimension, 'component')} needs {dimension + 1} sensors with "
+            f"{dimension + 2} or more readings that vary, and there are {varied.sum()}. "
+            + ("Lower --dim, or add readings." if lower else "Add readings."),
         )
     ids = [name for name, kept in zip(columns, varied, strict=True) if kept]
     loadings, noise, explained = fit(values[:, varied], dimension)
     if (exact := noise <= NOISE_FLOOR * spans[varied]).any():
-        sensor = ids[int(exact.argmax())]
-        raise table.error(
-            None, f"--dim {dimension} leaves sensor {sensor!r} no noise. Lower --dim."
-        )
+        raise table.error(None, _why_exact(ids, values[:, varied], int(exact.argmax()), dimension))
     table.say(
         f"{table.path}: {times:,} readings of {len(ids):,} sensors, in "
         f"{table.form}, with {counted(int(gaps[varied].sum()), 'gap')}. "
         f"The fit of {counted(dimension, 'component')} explains {explained:.1%} of their variance."
     )
     return dict(zip(ids, zip(loadings.tolist(), noise.tolist(), strict=True), strict=True))
+
+
+def _why_exact(ids: list[str], values: Vector, sensor: int, dimension: int) -> str:
+    cause = f"the fit of {counted(dimension, 'component')} leaves {ids[sensor]!r} no noise"
+    own = values[:, [sensor]]
+    twins = ((values == own) | np.isnan(values) & np.isnan(own)).all(axis=0)
+    if twins.sum() > 1:
+        names = some([ids[k] for k in np.flatnonzero(twins)], 5)
+        return f"{cause}, since {names} have the same readings. Check those columns."
+    if np.isfinite(values[np.isfinite(own[:, 0])]).sum(axis=1).mean() <= dimension + 1 < len(ids):
+        return f"{cause}, since few sensors have readings at one time. Group the times: --interval."
+    return f"{cause}. " + ("Lower --dim." if dimension > 1 else "Check that they are measured.")
 
 
 def fit(readings: Vector, dimension: int) -> tuple[Vector, Vector, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import re
 import unicodedata
@@ -10,8 +11,11 @@ from pathlib import Path
 
 from distsel.errors import InputError
 from distsel.files import first_bytes, open_text
-from distsel.readers import structured
+from distsel.options import Frame
 from distsel.readers.delimited import Row, read_rows
+from distsel.readers.found import Found, foreign
+from distsel.readers.geojson import geojson
+from distsel.readers.graphs import xml
 from distsel.readers.table import Say, Table
 
 SIGNATURES = {
@@ -29,13 +33,12 @@ SIGNATURES = {
     b"\x0a\x0d\x0d\x0a": "a capture of single packets",
     b"\x80\x04\x95": "a Python pickle",
     b"\x80\x05\x95": "a Python pickle",
-    b"%PDF": "a PDF",
-    b"\x89PNG": "a picture",
-    b"\xff\xd8\xff": "a picture",
     b"BZh9": "a bzip2 archive",
     b"\xfd7zXZ": "an xz archive",
     b"7z\xbc\xaf": "a 7z archive",
 }
+NO_TABLES = {b"%PDF": "a PDF", b"\x89PNG": "a picture", b"\xff\xd8\xff": "a picture"}
+EPANET = re.compile(r"^\[(TITLE|JUNCTIONS|RESERVOIRS|PIPES|COORDINATES)\]\s*$", re.M | re.I)
 
 
 class Opener:
@@ -58,9 +61,10 @@ class Opener:
             )
         return first
 
-    def table(self, path: Path, kind: str) -> Table:
+    def table(self, source: Path | Frame, kind: str) -> Table:
         """`kind` is nodes, links or readings."""
-        found = self._rows(path, kind)
+        path = Path(str(source))
+        found = _frame_rows(source) if isinstance(source, Frame) else self._rows(path, kind)
         rows = (
             row
             if all(map(str.isascii, row.cells))
@@ -71,22 +75,39 @@ class Opener:
         table.notes = found.notes
         return table
 
-    def _rows(self, path: Path, kind: str) -> structured.Found:
+    def _rows(self, path: Path, kind: str) -> Found:
         head = first_bytes(path)
-        for signature, name in SIGNATURES.items():
+        for signature, name in (SIGNATURES | NO_TABLES).items():
             if head.startswith(signature):
-                raise structured.foreign(path, name, kind)
+                raise foreign(path, name, kind, holds_data=signature in SIGNATURES)
         if head.startswith(b"PK\x03\x04"):
-            return structured.workbook(path, kind, self._say)
+            from distsel.readers.workbooks import workbook
+
+            return workbook(path, kind, self._say)
         text = head.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
-        if re.match(r"<[?!]?\w[^,;]*[> ]", text.partition("\n")[0] + " ") or text.startswith(
-            "<!--"
-        ):
-            return structured.xml(path, kind)
+        if re.match(r"<!--|<[?!]?\w[^,;\n]*[> \n]", text + " "):
+            return xml(path, kind)
         if _is_json(text):
-            return structured.geojson(path, kind, self._say)
+            return geojson(path, kind, self._say)
+        if EPANET.search(text):
+            raise InputError(
+                f"{path} is an EPANET water network, which is not read. For its nodes, save the "
+                "rows of its [COORDINATES] section under the header: id x y."
+            )
         preface, form, rows = read_rows(path, open_text(path, self._encoding, self._say))
-        return structured.Found(form, rows, {"k7": _k7_header(path, preface)} if preface else {})
+        return Found(form, rows, {"k7": _k7_header(path, preface)} if preface else {})
+
+
+def _frame_rows(source: Frame) -> Found:
+    """As pandas would save it, less the labels that pandas made up by counting."""
+    frame = source.data
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{source} has several rows of headings. Keep one, as by droplevel.")
+    counted = frame.columns.name is None and list(frame.columns) == [*range(frame.shape[1])]
+    numbered = frame.index.name is None and type(frame.index).__name__ == "RangeIndex"
+    is_matrix = not counted and list(frame.index) == list(frame.columns)
+    text = frame.to_csv(header=not counted, index=is_matrix or not numbered, lineterminator="\n")
+    return Found("a DataFrame", read_rows(Path(str(source)), io.StringIO(text), ",")[2], {})
 
 
 def _is_json(text: str) -> bool:

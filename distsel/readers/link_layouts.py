@@ -29,6 +29,7 @@ OF_PACKETS = re.compile(
 )
 # What a column may hold that falls as a link gets better, and how to make a reliability of it.
 INVERSES = {"etx": "1 / ETX", "loss": "1 - loss", "lost": "1 - loss", "per": "1 - PER"}
+QUALITIES = re.compile(r"lqi|quality|throughput|bandwidth|capacity|(^|_)(si?nr|lq|tq|score)(_|$)")
 FLAG = "--link-columns"
 
 
@@ -109,6 +110,13 @@ def _by_header(table: Table, radius_given: bool) -> dict[str, int]:
                 f"{table.header.cells[k]!r} is no reliability. Add a column named reliability, "
                 f"which holds {INVERSES[word]}.",
             )
+        if QUALITIES.search(keys[k]):
+            raise table.error(
+                table.header,
+                f"{table.header.cells[k]!r} is a quality, in which higher is better, on a scale of "
+                "the radio's own (an LQI runs from 0 to 255). It is no distance or reliability. "
+                "Add a column named reliability, with the share of frames that arrive.",
+            )
     if measure or len(others) != 1:
         return table.columns(wanted)
     measure = _unnamed(table, [row.get(others[0]) for row in table.head], radius_given)
@@ -152,9 +160,9 @@ def _unnamed(table: Table, cells: Sequence[str], radius_given: bool) -> str:
     raise table.error(
         None,
         f"the values go up to {max(values):g}, so they are no reliabilities. "
-        "If they are distances, add "
-        "--radius, the distance at which half the messages arrive. If they are percentages, "
-        "write % after each.",
+        "If they are percentages, write % after each. If they are distances, so that less is "
+        "better, add --radius: the distance at which half the messages arrive. If more is better, "
+        "as in an LQI, turn them into the share of frames that arrive.",
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -12,13 +13,14 @@ from distsel import limits
 from distsel.readers.link_layouts import FLAG, Entry, Layout, find_layout
 from distsel.readers.table import Table
 from distsel.scenarios.geometry import reliability
+from distsel.text import counted
 
-# The 6TiSCH simulator's delivery ratios, from -97 to -79 dBm.
+# The 6TiSCH simulator's delivery ratios, for each dB from the receiver's sensitivity up.
 BY_SIGNAL = (
     0, 0.1494, 0.2340, 0.4071, 0.6359, 0.6866, 0.7476, 0.8603, 0.8702, 0.9324,
     0.9427, 0.9562, 0.9611, 0.9739, 0.9745, 0.9844, 0.9854, 0.9903, 1,
 )  # fmt: skip
-DBM = np.arange(-97.0, -78.0)
+USUAL_SENSITIVITY = -97.0  # dBm, of that simulator's IEEE 802.15.4 radio
 USUAL_FLOOR = 0.1  # for measured links. Those from distances are all kept, as from positions.
 
 Ends = tuple[str, str]
@@ -32,6 +34,7 @@ class Wishes(NamedTuple):
     symmetric: bool
     radius: float | None
     beta: float | None
+    sensitivity: float | None
 
 
 def read_links(
@@ -41,9 +44,16 @@ def read_links(
     layout = find_layout(table, wishes.roles, nodes, wishes.radius is not None)
     ids: dict[str, str] = {}
     known = {*nodes, *access_points} if nodes else None
-    measured = _measured(table, layout, _converter(table, layout, wishes), ids, known)
+    too_faint = array("d")
+    measured = _measured(table, layout, _converter(table, layout, wishes, too_faint), ids, known)
     listed = len(measured)
-    if wishes.symmetric or table.notes.get("symmetric"):
+    if too_faint and not wishes.sensitivity:
+        table.say(
+            f"Warning: {table.path}: {counted(len(too_faint), 'signal')}, down to "
+            f"{min(too_faint):g} dBm, count as lost, since IEEE 802.15.4 hears nothing below "
+            f"{USUAL_SENSITIVITY:g}. For another radio, such as LoRa, give its own --sensitivity."
+        )
+    if wishes.symmetric:
         measured |= {(p, i): value for (i, p), value in measured.items() if (p, i) not in measured}
     usable = {ends: value for ends, value in measured.items() if ends[0] not in access_points}
     floor = wishes.floor
@@ -68,6 +78,11 @@ def read_links(
         + f", which both ways are {len(measured):,}" * (len(measured) > listed)
         + f". Kept {len(links):,} that start at a sensor and have reliability {floor:g} or more."
     )
+    inner = [(link["from"], link["to"]) for link in links if link["to"] not in access_points]
+    if any((p, i) not in measured for i, p in inner) and not table.notes.get("has nodes"):
+        table.say(
+            f"{table.path}: some links are listed once. If they hold both ways, add --symmetric."
+        )
     return links, list(ids)
 
 
@@ -78,6 +93,8 @@ def _why_none(measure: str, means: list[float], floor: float, listed: int) -> st
         return "no row holds a link between two nodes. Add some."
     if measure == "distance" and not max(means):
         return "every link is longer than twice --radius. Give it in the distances' own units."
+    if measure == "rssi":
+        return "every signal is too weak. Give the receiver's own --sensitivity, in dBm."
     scale = " Were they divided by 100 twice?" * (
         measure == "reliability" and 0 < max(means) <= 0.01
     )
@@ -87,8 +104,13 @@ def _why_none(measure: str, means: list[float], floor: float, listed: int) -> st
     )
 
 
-def _converter(table: Table, layout: Layout, wishes: Wishes) -> Callable[[Entry], float | None]:
-    """From an entry to its reliability; None for a blank."""
+def _converter(
+    table: Table, layout: Layout, wishes: Wishes, too_faint: array[float]
+) -> Callable[[Entry], float | None]:
+    """From an entry to its reliability; None for a blank. It notes the signals that count as 0."""
+    floor = wishes.sensitivity or USUAL_SENSITIVITY
+    if wishes.sensitivity and layout.measure != "rssi":
+        table.say("Warning: --sensitivity does nothing unless the links are signal strengths.")
     measure, radius = layout.measure, wishes.radius
     if measure == "distance" and radius is None:
         raise table.error(
@@ -103,9 +125,8 @@ def _converter(table: Table, layout: Layout, wishes: Wishes) -> Callable[[Entry]
         )
     if measure == "rssi":
         table.say(
-            f"{table.path}: signal strengths in dBm are no delivery ratios, "
-            "so they were converted by "
-            "the 6TiSCH simulator's table: 0 at -97 dBm, 0.86 at -90, and 1 from -79 up."
+            f"{table.path}: signal strengths became reliabilities by the 6TiSCH simulator's table: "
+            f"0 at {floor:g} dBm, 0.86 at {floor + 7:g}, and 1 from {floor + 18:g} up."
         )
     elif measure == "distance":
         table.say(
@@ -125,8 +146,12 @@ def _converter(table: Table, layout: Layout, wishes: Wishes) -> Callable[[Entry]
             )
         if radius:
             return float(reliability(np.array(value), radius, wishes.beta or 2.0))
+        if value < floor:
+            too_faint.append(value)
         unheard = value == 0
-        return None if unheard else float(np.interp(value, DBM, BY_SIGNAL))
+        return (
+            None if unheard else float(np.interp(value - floor, range(len(BY_SIGNAL)), BY_SIGNAL))
+        )
 
     return convert
 

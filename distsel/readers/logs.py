@@ -14,7 +14,8 @@ import numpy as np
 from central.problem import Indices, Vector
 from distsel import limits
 from distsel.node.contract import Records
-from distsel.readers.cells import key, looks_numeric, seconds
+from distsel.readers.cells import NUMBER, key, looks_numeric
+from distsel.readers.clocks import Clock
 from distsel.readers.delimited import Row
 from distsel.readers.gaps import Cells
 from distsel.readers.table import Table
@@ -33,8 +34,10 @@ TIME_PARTS = ("year", "month", "day", "hour", "hr", "minute", "second")
 OF_THE_NODE = {
     "rssi", "lqi", "snr", "battery", "voltage", "seq", "x", "y", "z",
     "lat", "lon", "latitude", "longitude", "altitude", "elevation",
+    "lng", "counter", "sequence", "fcnt", "message", "msg", "packet", "frame", "channel", "id",
 }  # fmt: skip
 SCATTERED = 0.5  # times do not line up if no more than this share of the sensors has each
+ALONE = 1.5  # readings in a time, on average; with fewer, nothing shows how sensors move together
 CLOCK = re.compile(r"\d\d?:\d\d.*")
 
 
@@ -94,9 +97,9 @@ def guessed_log(table: Table, id_: int) -> Log:
         times.append(times[0] + 1)
     if parts := [k for k in others if key(headings.get(k)) in TIME_PARTS]:
         times = sorted({*parts, *dated[:1], *named[:1]})
-    value = _value_column(table, [k for k in others if k not in (*times, *named)], id_)
-    roles = dict(zip(times[::-1], ("time", "date"), strict=False)) | {id_: "id", value: "value"}
-    how = f"as {FLAG} " + ",".join(roles.get(k, "_") for k in range(max(roles) + 1))
+    roles = dict(zip(times[::-1], ("time", "date"), strict=False)) | {id_: "id"}
+    value = _value_column(table, [k for k in others if k not in (*times, *named)], roles, id_)
+    how = f"as {_flag(roles, value)}"
     if parts:
         how = "with the times under " + ", ".join(map(headings.get, times))
     heading = f", and the values under {headings.get(value)!r}" if table.header else ""
@@ -104,8 +107,13 @@ def guessed_log(table: Table, id_: int) -> Log:
     return Log(times, id_, value, labelled=bool(parts))
 
 
-def _value_column(table: Table, columns: list[int], id_: int) -> int:
-    """The one so named, or else the first after the ids that is not about the node itself."""
+def _flag(roles: dict[int, str], value: int) -> str:
+    roles = roles | {value: "value"}
+    return f"{FLAG} " + ",".join(roles.get(k, "_") for k in range(max(roles) + 1))
+
+
+def _value_column(table: Table, columns: list[int], roles: dict[int, str], id_: int) -> int:
+    """The one so named, or else the only one that can be a reading."""
     headings = table.header or Row(0, [])
     numbers = [k for k in columns if any(looks_numeric(row.get(k)) for row in table.head)]
     if not numbers:
@@ -115,13 +123,33 @@ def _value_column(table: Table, columns: list[int], id_: int) -> int:
         )
     if named := [k for k in numbers if key(headings.get(k)) in ("value", "reading")]:
         return named[0]
-    first, *rest = sorted(numbers, key=lambda k: (key(headings.get(k)) in OF_THE_NODE, k < id_))
-    if rest and table.header:
-        table.say(
-            f"Warning: {table.path}: {headings.get(first)!r} is taken for the values, and not "
-            f"{some([repr(headings.get(k)) for k in rest], 5)}. {FLAG} can choose another."
+    likely = [k for k in numbers if key(headings.get(k)).split("_")[0] not in OF_THE_NODE]
+    likely = [k for k in likely if _rises_and_falls(table, k, id_)] if numbers[1:] else numbers
+    if len(likely) == 1:
+        return likely[0]
+    if table.header or not likely:
+        ways = [f"{_flag(roles, k)} for {headings.get(k) or k + 1!r}" for k in likely or numbers]
+        raise table.error(
+            table.header, f"several columns could hold the values. Choose one: {some(ways, 8)}."
         )
+    first = min(likely, key=lambda k: k < id_)  # as in the Intel Lab's own file
+    table.say(
+        f"Warning: {table.path}: with no header, column {first + 1} is taken for the values, of "
+        f"{len(likely)} that could hold them. {FLAG} can choose another."
+    )
     return first
+
+
+def _rises_and_falls(table: Table, column: int, id_: int) -> bool:
+    """For some node. A coordinate stands still, and a counter rises in whole numbers."""
+    last: dict[str, float] = {}
+    for row in table.head:
+        if NUMBER.fullmatch(cell := row.get(column).replace(",", ".")):
+            change = float(cell) - last.get(row.get(id_), float(cell))
+            if change < 0 or change % 1:
+                return True
+            last[row.get(id_)] = float(cell)
+    return False
 
 
 def read_log(
@@ -135,7 +163,7 @@ def read_log(
     """A row a time, and a column for each of the `places`."""
     times, sensors, values = array("d"), array("H"), array("d")
     strangers: Counter[str] = Counter()
-    clock, mixed = _Clock(table, log), _quantity_check(table)
+    clock, mixed = Clock(table, log.times, log.labelled), _quantity_check(table)
     needed = max(log.id_, log.value) + 1
     if table.form == "spaces" and median(len(row.cells) for row in table.head) > needed:
         needed += 1  # blanks leave no trace, so a short row's last cell may be a later column's
@@ -202,27 +230,6 @@ def _quantity_check(table: Table) -> Callable[[Row], None]:
     return check
 
 
-class _Clock:
-    """Times as seconds. If the first cannot be read so, all are mere labels."""
-
-    def __init__(self, table: Table, log: Log) -> None:
-        self._columns = log.times
-        readable = sum(seconds(self._text(row)) is not None for row in table.head[:50])
-        self.labels: dict[str, int] | None = None
-        if log.labelled or 2 * readable <= len(table.head[:50]):
-            self.labels = {}
-
-    def _text(self, row: Row) -> str:
-        return " ".join([row.get(k) for k in self._columns])
-
-    def read(self, row: Row) -> float | None:
-        text = self._text(row)
-        moment = (
-            seconds(text) if self.labels is None else self.labels.setdefault(text, len(self.labels))
-        )
-        return moment if moment is None or abs(moment) < 1e30 else None
-
-
 def _rows_of(
     table: Table, times: Vector, sensors: Records, interval: float | None, labels: bool
 ) -> Indices:
@@ -231,21 +238,32 @@ def _rows_of(
     if labels and (interval or scattered):
         raise table.error(
             None,
-            "its times must be grouped, and cannot be read. Write them as 2031-03-01 14:05:00, "
-            "or in seconds.",
+            "its times must be grouped, and cannot be read, or do not show whether the day or the "
+            "month comes first. Write them as 2031-03-01 14:05:00, or in seconds.",
         )
     if interval:
-        times = _intervals(times / interval, sensors)
+        grouped = _intervals(times / interval, sensors)
+        if len(times) < ALONE * len(np.unique(grouped)) and len(np.unique(sensors)) > 2:
+            raise table.error(
+                None,
+                f"--interval {interval:g} leaves nearly every reading alone in its time, since a "
+                f"sensor's are about {_usual_step(times, sensors):g} apart. "
+                "Raise it, or leave it out.",
+            )
+        times = grouped
     elif scattered:
         times = _centred_steps(table, times, sensors)
     return np.searchsorted(np.unique(times), times)
 
 
-def _centred_steps(table: Table, times: Vector, sensors: Records) -> Vector:
+def _usual_step(times: Vector, sensors: Records) -> float:
     steps = np.diff(times[np.lexsort((times, sensors))])
-    if not (steps > 0).any():
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+
+
+def _centred_steps(table: Table, times: Vector, sensors: Records) -> Vector:
+    if not (step := _usual_step(times, sensors)):
         return times
-    step = float(np.median(steps[steps > 0]))
     table.say(
         f"{table.path}: the times do not line up, so they were grouped as by --interval {step:g}."
     )

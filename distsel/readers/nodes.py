@@ -6,14 +6,12 @@ import re
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from distsel import limits
 from distsel.readers.cells import degrees, key, looks_numeric
+from distsel.readers.degrees import looks_like_degrees, project
 from distsel.readers.delimited import Row
 from distsel.readers.table import Table
 
-EARTH_RADIUS = 6_371_008.8  # metres, the mean
 SCALARS = ("noise_std", "max_rate", "battery", "min_rate")
 COLUMNS: dict[str, tuple[str, ...]] = {
     "id": (
@@ -37,11 +35,22 @@ AXES |= {"easting": "x", "northing": "y"}
 PLACE_WORDS = re.compile(
     r"coord.*|loc.*|pos.*|geo.*|gps|wgs.*|utm|deg.*|decimal|dd|m|station|site|node|sensor|mote"
 )
+# Words in a first column's heading which show that it holds no ids, and that it does.
+MEASURED = {
+    "height", "altitude", "alt", "elevation", "elev", "depth", "floor", "level", "temp",
+    "temperature", "humidity", "value", "weight", "power", "rssi", "year", "time", "date",
+}  # fmt: skip
+NUMBERINGS = {"", "id", "no", "nr", "num", "number", "code", "index", "key", "fid", "objectid"}
 FLAG = "--node-columns"
 
 
-def read_nodes(table: Table, roles: str | None = None) -> dict[str, tuple[Row, dict[str, Any]]]:
-    """By id: each node's row, and the fields of a scenario's node that it fills."""
+def read_nodes(
+    table: Table, roles: str | None = None, radius: float | None = None
+) -> dict[str, tuple[Row, dict[str, Any]]]:
+    """By id: each node's row, and the fields of a scenario's node that it fills.
+
+    `radius` is that of the links, if they are to follow from the positions.
+    """
     if roles:
         columns = table.assign(roles, FLAG, COLUMNS, COLUMNS.keys() - {"id"})
     else:
@@ -91,10 +100,19 @@ def read_nodes(table: Table, roles: str | None = None) -> dict[str, tuple[Row, d
             repeats.append((row, node, *nodes[node["id"]]))
         nodes[node["id"]] = row, node
     if repeats:  # two positions for one id say the most about what is wrong
-        raise _repeated(table, *max(repeats, key=lambda r: _conflict(r[1], r[3])))
+        worst = max(repeats, key=lambda r: _conflict(r[1], r[3]))
+        raise _repeated(table, _other_ids(table, rows, columns), *worst)
 
+    placed = [(row, node) for row, node in nodes.values() if "position" in node]
     if "latitude" in axes:
-        _project(table, [(row, node) for row, node in nodes.values() if "position" in node])
+        project(table, placed)
+    elif radius and placed and looks_like_degrees(placed, radius):
+        east, north = ("x", "y") if table.header else ("y", "x")
+        roles_ = _roles({**columns, "lon": columns[east], "lat": columns[north]})
+        table.say(
+            f"Warning: {table.path}: the positions are taken as lengths, so --radius {radius:g} "
+            f"links every pair. If they are degrees, add {FLAG} {roles_}."
+        )
     table.say(f"{table.path}: {len(nodes):,} nodes, in {table.form}: {', '.join(columns)}.")
     return nodes
 
@@ -124,15 +142,45 @@ def _is_header(row: Row) -> bool:
 
 
 def _by_header(table: Table) -> dict[str, int]:
-    """With no column named for them, the ids are the first column, if its cells all differ."""
+    """With no column named for them, the ids are the first column, if it can hold nothing else."""
     assert table.header
     axes = list(map(_axis, table.header.cells))
     guessed = {axis: k for k, axis in enumerate(axes) if axis and axes.count(axis) == 1}
     firsts, named = [row.cells[0] for row in table.head], key(table.header.cells[0])
     taken = axes[0] or any(named in spellings for spellings in COLUMNS.values())
-    if not taken and all(firsts) and len(set(firsts)) == len(firsts):
+    words = set(named.split("_"))
+    if not taken and _could_be_ids(firsts) and not words & MEASURED:
         guessed["id"] = 0
-    return table.columns(COLUMNS, guessed)
+    columns = table.columns(COLUMNS, guessed)
+    if guessed.get("id") == columns.get("id", -1):
+        said = f"{table.path}: the column {table.header.cells[0]!r} is taken for the ids."
+        if all(map(looks_numeric, firsts)) and not words & NUMBERINGS:
+            roles = _roles({name: k for name, k in columns.items() if name != "id"})
+            said = f"Warning: {said} If it is a measurement, add {FLAG} {roles}."
+        table.say(said)
+    return columns
+
+
+def _could_be_ids(cells: list[str]) -> bool:
+    fractions = any(looks_numeric(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+    return all(cells) and len(set(cells)) == len(cells) and not fractions
+
+
+def _roles(columns: dict[str, int]) -> str:
+    """As the flag takes them. Of two names for one column, the later stands."""
+    names = {k: name for name, k in columns.items()}
+    return ",".join(names.get(k, "_") for k in range(max(names, default=0) + 1))
+
+
+def _other_ids(table: Table, rows: list[Row], columns: dict[str, int]) -> list[str]:
+    """The ways to take the ids from another column, whose cells all differ."""
+    headings = table.header.cells if table.header else []
+    return [
+        f"{FLAG} {_roles(columns | {'id': k})} for {heading!r}"
+        for k, heading in enumerate(headings)
+        if k not in columns.values() and _could_be_ids([row.get(k) for row in rows])
+        if not set(key(heading).split("_")) & MEASURED
+    ]
 
 
 def _without_header(table: Table) -> dict[str, int]:
@@ -209,28 +257,20 @@ def _conflict(node: dict[str, Any], other: dict[str, Any]) -> bool:
 
 
 def _repeated(
-    table: Table, row: Row, node: dict[str, Any], first: Row, earlier: dict[str, Any]
+    table: Table,
+    other_ids: list[str],
+    row: Row,
+    node: dict[str, Any],
+    first: Row,
+    earlier: dict[str, Any],
 ) -> Exception:
     here, there = node.get("position"), earlier.get("position")
     conflict = f", and the positions conflict: {here} here, {there} there"
     if not _conflict(node, earlier):
         conflict = ""
     again = f"is also on line {first.line}" if first.line else "is repeated"
-    return table.error(row, f"id {node['id']!r} {again}{conflict}. Keep one row.")
-
-
-def _project(table: Table, placed: list[tuple[Row, dict[str, Any]]]) -> None:
-    """Degrees to metres east and north, on the Earth's tangent plane at the nodes' centre."""
-    for row, node in placed:
-        if abs(node["position"][0]) > 90 or abs(node["position"][1]) > 360:
-            raise table.error(row, "latitude or longitude is out of range. Give them in degrees.")
-    if not placed:
-        return
-    north, east = np.radians([node["position"][:2] for _, node in placed]).T
-    east = east - np.angle(np.exp(1j * east).mean())
-    middle = north.mean()
-    x = np.cos(north) * np.sin(east)
-    y = np.cos(middle) * np.sin(north) - np.sin(middle) * np.cos(north) * np.cos(east)
-    for (_, node), point in zip(placed, EARTH_RADIUS * np.column_stack([x, y]), strict=True):
-        node["position"][:2] = point.round(4).tolist()
-    table.say(f"{table.path}: latitude and longitude became metres from the nodes' centre.")
+    two = "give them different ids"
+    if other_ids:
+        two = f"take the ids from another column: {'; or '.join(other_ids[:3])}"
+    remedy = f"If they are two nodes, {two}. If they are one, keep one row."
+    return table.error(row, f"id {node['id']!r} {again}{conflict}. {remedy}")

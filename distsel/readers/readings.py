@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from array import array
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from central.problem import Vector
 from distsel import limits
 from distsel.options import ReadingOptions, suggest
 from distsel.readers import logs
-from distsel.readers.cells import looks_numeric
+from distsel.readers.cells import NUMBER, looks_numeric
 from distsel.readers.delimited import COMMENT, Row
 from distsel.readers.gaps import Cells
 from distsel.readers.table import HEADER_WITHIN, Table, uncommented
@@ -21,14 +22,14 @@ from distsel.text import some
 
 
 def read_values(
-    table: Table, sensors: list[str], access_points: Collection[str], options: ReadingOptions
+    table: Table, sensors: list[str], everyone: Sequence[str], options: ReadingOptions
 ) -> tuple[list[str], Vector, list[str]]:
     """Some of the sensors, in order, and their readings: a row a time, with NaN for a gap.
 
-    Last come the times as they are written, if the table has a column for each sensor and one for
-    the time.
+    `everyone` is all the nodes, in their table's order. Last come the times as they are written,
+    if the table has a column for each sensor and one for the time.
     """
-    reader = _Reader(table, sensors, access_points, Cells(table, options.gap))
+    reader = _Reader(table, sensors, everyone, Cells(table, options.gap))
     ids, values = reader.read(options)
     reader.cells.report(values)
     empty = np.isnan(values).all(axis=1)
@@ -38,13 +39,16 @@ def read_values(
 
 class _Reader:
     def __init__(
-        self, table: Table, sensors: list[str], points: Collection[str], cells: Cells
+        self, table: Table, sensors: list[str], everyone: Sequence[str], cells: Cells
     ) -> None:
+        self._everyone, points = everyone, set(everyone) - set(sensors)
         self._table, self._sensors, self._points, self.cells = table, sensors, points, cells
         self.times: list[str] = []
-        names = [*sensors, *points]
+        names = everyone
         folded = Counter(name.casefold() for name in names)
         self._known = {name.casefold(): name for name in names if folded[name.casefold()] == 1}
+        whole = (name for name in names if re.fullmatch(r"\d\.\d+e\+\d\d", name))  # 1.00e+02
+        self._known |= {f"{float(name):.15g}": name for name in whole}
         self._known |= {name: name for name in names}
         self._plain = [
             row for row in table.head if not row.cells[0].startswith(COMMENT)
@@ -95,7 +99,9 @@ class _Reader:
             return logs.listed_log(self._table, options.reading_columns)
         first = self._plain[-1].cells
         numbers = first[not looks_numeric(first[0]) :]
-        as_wide = len(numbers) == len(self._sensors) and all(map(looks_numeric, numbers))
+        as_wide = len(numbers) in (len(self._sensors), len(self._everyone)) and all(
+            map(looks_numeric, numbers)
+        )
         if header or options.transpose or (id_ := logs.id_column(self._table, self._id)) is None:
             return None
         if as_wide and any(map(looks_numeric, self._plain[0].cells)):
@@ -220,6 +226,8 @@ class _Reader:
         table, sensors = self._table, self._sensors
         first, width = table.head[0], max(len(row.cells) for row in table.head)
         timed = not looks_numeric(first.cells[0]) and bool(first.cells[0])
+        if width - timed == len(self._everyone) > len(sensors) and looks_numeric(first.cells[-1]):
+            return self._columns_of_everyone(timed)
         if width - timed != len(sensors) or not any(map(looks_numeric, first.cells)):
             raise table.error(
                 first,
@@ -230,6 +238,22 @@ class _Reader:
             )
         table.say(f"{table.path}: no header, so the columns are the sensors in their order.")
         return {name: k + timed for k, name in enumerate(sensors)}
+
+    def _columns_of_everyone(self, first: int) -> Mapping[str, int]:
+        """One column more than there are sensors may also be a count of the times."""
+        table, listed = self._table, some(sorted(self._points), 5)
+        leading = [float(c) for row in table.head if NUMBER.fullmatch(c := row.get(first))]
+        if not first and all(a < b for a, b in pairwise(leading)):
+            raise table.error(
+                None,
+                f"with no header, column 1 could be {self._everyone[0]!r} or, since it only rises, "
+                "the time. Put the nodes' ids above the columns.",
+            )
+        table.say(
+            f"{table.path}: no header, so there is a column for each row of the nodes, in their "
+            f"order. Set aside that of {listed}."
+        )
+        return {n: k for k, n in enumerate(self._everyone, first) if n not in self._points}
 
     def _named_columns(self, header: Row) -> Mapping[str, int]:
         table, columns, strangers = self._table, dict[str, int](), []

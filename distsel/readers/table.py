@@ -254,7 +254,9 @@ class Table:
 
 
 def _is_units(row: Row, below: Row) -> bool:
-    """Above the numbers there are only units and blanks."""
+    """Above the numbers there are only units and blanks; or the row is all dashes."""
+    if not "".join(row.cells).strip("-\u2013\u2014=:"):
+        return True
     above = [row.get(k) for k, cell in enumerate(below.cells) if looks_numeric(cell)]
     units = [cell for cell in above if cell.lower() not in BLANKS]
     return not any(map(looks_numeric, row.cells)) and any(map(UNIT.fullmatch, units))

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from distsel import __version__
-from distsel.files import check_format, claim, csv_text, read_json, write_atomically
+from distsel.files import check_format, claim, csv_text, document_in, read_json, write_atomically
 from distsel.options import NetworkOptions, validate
 from distsel.scenarios.scenario import Scenario
 
@@ -75,7 +75,7 @@ class Saved:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """From its JSON file, or from the folder that holds it."""
-        file = Path(path) / cls.files()[0] if Path(path).is_dir() else Path(path)
+        file = document_in(Path(path), cls.files()[0])
         document = read_json(file)
         check_format(document, f"distsel-{cls.NAME}/1", str(file))
         validate(cls.SHAPE, document, lambda at: f"{file}: {'.'.join(map(str, at))}")

@@ -16,7 +16,7 @@ from central import Network
 from central.problem import Indices, Vector
 from distsel import limits
 from distsel.errors import InputError
-from distsel.files import check_format, read_json, write_atomically
+from distsel.files import check_format, document_in, read_json, write_atomically
 from distsel.node.addresses import join
 from distsel.options import suggest, validate
 from distsel.scenarios.geometry import links_in_range
@@ -58,7 +58,7 @@ class Scenario:
 
     @classmethod
     def with_settings(cls, path: Path) -> tuple[Scenario, dict[str, Any]]:
-        document = read_json(path / "result.json" if path.is_dir() else path)
+        document = read_json(document_in(path, "result.json"))
         if not str(document.get("format")).startswith("distsel-result/"):
             return cls(document, str(path)), {}
         check_format(document, RESULT_FORMAT, str(path))
@@ -155,8 +155,7 @@ class Scenario:
             np.sum(net.receivers < net.size)
         ):
             notes.append(
-                f"Set aside {one_way:,} one-way links: prices could not come back. "
-                "If they hold both ways, make the scenario with --symmetric."
+                f"Set aside {counted(one_way, 'one-way link')}: no message could come back."
             )
         alive = net.batteries > 0
         if not alive.all():

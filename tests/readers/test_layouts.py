@@ -3,9 +3,7 @@
 import json
 import math
 import shlex
-import shutil
 import unicodedata
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -23,20 +21,6 @@ INPUTS = TESTS / "readers/inputs"
 
 def expected(folder):
     return json.loads((INPUTS / folder / "expected.json").read_text())
-
-
-@pytest.fixture
-def typed(call):
-    """One of a folder's commands, as a user would first type it, with more options if given."""
-
-    def typed(folder, number=0, more=""):
-        shutil.copytree(INPUTS / folder, ".", dirs_exist_ok=True)
-        Path("s.json").unlink(missing_ok=True)
-        code, _, said = call(*shlex.split(f"{expected(folder)['commands'][number]} {more}")[1:])
-        assert code == (0 if Path("s.json").exists() else 2)
-        return json.loads(Path("s.json").read_text()) if code == 0 else None, said
-
-    return typed
 
 
 def links_of(document):
@@ -221,7 +205,7 @@ def test_a_logs_times_and_values_are_found(header, cells, options):
     wide = "\n".join([",".join(ids), *(",".join(map(str, row)) for row in values)])
     found = read(nodes=NODES, readings="\n".join(lines), dim=1, said=said, **options)
     assert found == read(nodes=NODES, readings=wide, dim=1)
-    assert any("and not 'rssi'" in line for line in said) == ("rssi" in header)
+    assert any("the values under 'temp'" in line for line in said)
 
 
 def test_what_a_heading_says_is_heeded():

@@ -146,7 +146,11 @@ def test_a_parameter_is_an_axis_of_a_study_from_python(tmp_path, axis):
     )
     study = distsel.study(tmp_path / "s.toml", out=tmp_path / "out")
     alone = distsel.run(
-        tmp_path / "s.json", method="admm", relaxed=True, max_rounds=90, param=["rho=20", "sigma=0.05"]
+        tmp_path / "s.json",
+        method="admm",
+        relaxed=True,
+        max_rounds=90,
+        param=["rho=20", "sigma=0.05"],
     )
     slow, quick = study.tables()["summary"]["objective_median"]
     assert quick == alone.objective != slow
