@@ -97,10 +97,10 @@ def lowest_gamma(problem: Problem) -> float:
         return unhindered / best.share
     if problem.gamma > unhindered / NOTHING:
         raise SolverFailure("The network delivers too little for Clarabel to measure.")
-    choked = problem.network.name(problem.alive & (best.plan.rates < math.sqrt(NOTHING)))
+    too_weak = problem.network.name(problem.alive & (best.plan.rates < math.sqrt(NOTHING)))
     raise Infeasible(
         f"No plan reaches gamma = {problem.gamma:g}, or any below {unhindered / NOTHING:.0e}: "
-        f"there is too little capacity for {choked}. {_more_capacity(problem)}"
+        f"there is too little capacity for {too_weak}. {_more_capacity(problem)}"
     )
 
 

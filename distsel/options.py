@@ -195,7 +195,7 @@ class RadioOptions(Strict):
     )
     delay: int = _option(0, "each message arrives from 0 to this many rounds late", ge=0, le=1000)
     awake: Positive = _option(1.0, "the chance that a sensor iterates in a round", le=1)
-    frugal: bool = _option(False, "turn on each saving below that is not turned off")
+    frugal: bool = _option(False, "turn on all of proximal's ways to save messages")
     tree_consensus: bool | None = _option(None, "agree on prices along the sensors' own tree only")
     quantize: bool | None = _option(None, "send differences, in one byte a number")
     silence: bool | None = _option(None, "say nothing when little has changed")

@@ -20,7 +20,7 @@ from benchmark_auction import Row, each, papers, run, spread
 from matplotlib.figure import Figure
 
 import distsel
-from distsel.methods.auction.branches import STRONG
+from distsel.methods.auction.branches import GOOD_LINK
 from distsel.report.style import COLOURS, styled
 from distsel.runs.traffic import tsch_joules
 
@@ -47,7 +47,7 @@ Way = tuple[str, str]
 def far_sensors(scenario: distsel.Scenario) -> list[str]:
     """Those that the access points' beacons would not reach, if they had a limit of HOPS."""
     net = scenario.network
-    strong, graph = net.reliabilities >= STRONG, nx.empty_graph(net.size + 1)
+    strong, graph = net.reliabilities >= GOOD_LINK, nx.empty_graph(net.size + 1)
     graph.add_edges_from(np.column_stack([net.senders, net.receivers.clip(max=net.size)])[strong])
     near = nx.single_source_shortest_path_length(graph, net.size, HOPS)
     return [name for i, name in enumerate(net.sensor_ids) if i not in near]

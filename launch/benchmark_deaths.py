@@ -36,7 +36,7 @@ RADIOS: tuple[Row, ...] = ({}, {}, {}, {"channel": "arq"}, {"channel": "lossy", 
 def doom(whole: Row, rng: np.random.Generator) -> list[str]:
     """Sensors that matter, each in some stage of the run that had no death."""
     spent, trace = whole["traffic"]["joules_by_sensor"], whole["trace"]
-    busiest = sorted(spent, key=spent.get)[-4:]  # the chair, gateways, and the parents of many
+    busiest = sorted(spent, key=spent.get)[-4:]  # the leader, gateways, and the parents of many
     deaths = {}
     for _ in range(rng.choice([1, 1, 1, 2, 3])):
         victims = (busiest, list(whole["plan"]["rates"]), list(spent))[rng.integers(3)]

@@ -25,10 +25,10 @@ COMMANDS = {
         "[SCENARIO]",
         {
             "distsel run --out results/first": "30 random sensors",
-            "distsel run field.json --method auction": "your network, for few joules",
+            "distsel run field.json --method auction": "your network, by the auction",
             "mpirun -n 30 python -m distsel": "one sensor on each rank",
         },
-        "out sensors gamma seed problem method frugal relaxed",
+        "out sensors gamma seed problem method frugal relaxed mpi json",
     ),
     "central": Help(
         "solve the problem centrally",
@@ -77,11 +77,13 @@ COMMANDS = {
         "run a grid of runs, and write tables and figures",
         "STUDY.toml --out DIR",
         {"distsel study launch/message_cost.toml --quick --out results/cost": ""},
+        "out quick workers overwrite",
     ),
     "plot": Help(
         "draw saved results and make their pages, each alone and all together",
         "RESULT... --out DIR",
         {"distsel plot results/first results/second --out results/both": ""},
+        "out overwrite",
     ),
 }
 PROGRAM = Help(
@@ -93,6 +95,7 @@ PROGRAM = Help(
         "distsel compare": "central or distributed?",
         "distsel run --help": "each command has its own",
     },
+    "version",
 )
 EXIT_CODES = """exit codes:
   0 done                 3 infeasible                  6 the solver found no plan

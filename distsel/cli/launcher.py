@@ -44,7 +44,7 @@ def announced() -> Launch:
 
 
 def needs_mpi(arguments: Sequence[str]) -> bool:
-    asks = {"-h", "--help", "--version"} & set(arguments)
+    asks = {"-h", "--help", "--help-all", "--version"} & set(arguments)
     return not asks and not (arguments and arguments[0] in WITHOUT_MPI)
 
 

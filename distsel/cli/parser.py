@@ -31,9 +31,16 @@ from distsel.options import (
     suggest,
 )
 from distsel.readers.assembly import TableOptions
+from distsel.report.terminal import show
 from distsel.text import flag
 
 METAVARS = {"fail": "ID@ROUND", "gap": "TEXT", "param": "KEY=VALUE"}
+
+
+class HelpAll(argparse.Action):
+    def __call__(self, parser: Any, *_: Any, **__: Any) -> None:
+        show(parser.all_help())
+        parser.exit()
 
 
 class Parser(argparse.ArgumentParser):
@@ -43,12 +50,31 @@ class Parser(argparse.ArgumentParser):
             description=about.description(),
             epilog=EXIT_CODES,
             formatter_class=argparse.RawDescriptionHelpFormatter,
+            add_help=False,
             allow_abbrev=False,  # or users' scripts would break whenever a flag is added
             **keywords,
         )
         self._common = about.common.split()
         self._first = self.add_argument_group("what most people need")
-        self._rest = self.add_argument_group("output")
+        self._rest = self.add_argument_group("other options")
+        self._first.add_argument("-h", "--help", action="help", help=argparse.SUPPRESS)
+        self._first.add_argument("--help-all", action=HelpAll, nargs=0, help="list every option")
+        self.commands: dict[str, Parser] = {}
+
+    def format_help(self) -> str:
+        """Only what most people need."""
+        formatter = self._get_formatter()
+        formatter.add_usage(self.usage, [], [])
+        formatter.add_text(self.description)
+        for group in (self._positionals, self._first):
+            formatter.start_section(group.title)
+            formatter.add_arguments(group._group_actions)
+            formatter.end_section()
+        formatter.add_text(self.epilog)
+        return formatter.format_help()
+
+    def all_help(self) -> str:
+        return "\n".join(map(Parser.all_help, self.commands.values())) or super().format_help()
 
     def group_for(self, name: str, usual: Any = None) -> Any:
         return self._first if name in self._common else usual or self._rest
@@ -60,7 +86,7 @@ class Parser(argparse.ArgumentParser):
 def parse(arguments: Sequence[str]) -> dict[str, Any]:
     """The command, and the options that were given."""
     arguments = list(arguments)
-    if not arguments or arguments[0] not in (*COMMANDS, "-h", "--help", "--version"):
+    if not arguments or arguments[0] not in (*COMMANDS, "-h", "--help", "--help-all", "--version"):
         first = arguments[0] if arguments else "-"
         if first.isalpha() and not Path(first).exists() and (hint := suggest(first, COMMANDS)):
             raise InputError(f"{first!r} is neither a command nor a file.{hint}")
@@ -79,18 +105,20 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
         hint = suggest(unknown[0], set(flags) - {unknown[0]}, 0.75)
         raise InputError(
             f"{found.command} does not take {unknown[0]}.{hint} See `distsel "
-            f"{found.command} --help`."
+            f"{found.command} --help-all`."
         )
-    return vars(found)
+    return {name: value for name, value in vars(found).items() if name != "help_all"}
 
 
 def _build() -> Parser:
     parser = Parser(PROGRAM, prog="distsel")
-    parser.add_argument("--version", action="version", version=f"distsel {__version__}")
+    parser.group_for("version").add_argument(
+        "--version", action="version", version=f"distsel {__version__}"
+    )
     subparsers = parser.add_subparsers(
         dest="command", required=True, prog="distsel", metavar="COMMAND"
     )
-    commands = {
+    commands = parser.commands = {
         name: subparsers.add_parser(name, help=about.job, about=about)
         for name, about in COMMANDS.items()
     }
@@ -112,7 +140,7 @@ def _build() -> Parser:
                 "scenario", nargs="?", type=Path, help="a scenario, or a result to run again"
             )
             _add_options(command, NetworkOptions, ProblemOptions, SolverOptions)
-    commands["run"].add_argument(
+    commands["run"].group_for("mpi").add_argument(
         "--mpi", action="store_true", help="start one rank for each sensor"
     )
     for name in ("run", "compare", "lifetime"):
@@ -126,13 +154,19 @@ def _build() -> Parser:
     _add_options(commands["scenario"], TableOptions, ReadingOptions, NetworkOptions)
     study, plot = commands["study"], commands["plot"]
     study.add_argument("study", type=Path, metavar="STUDY.toml")
-    study.add_argument("--quick", action="store_true", help="use the file's [quick] size")
-    study.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
+    study.group_for("quick").add_argument(
+        "--quick", action="store_true", help="use the file's [quick] size"
+    )
+    study.group_for("workers").add_argument(
+        "--workers", type=int, metavar="N", help="processes (default: all cores)"
+    )
     plot.add_argument(
         "results", nargs="+", type=Path, metavar="RESULT", help="a file or its folder"
     )
     for command in (study, plot):
-        command.add_argument("--out", type=Path, metavar="DIR", required=True)
+        command.group_for("out").add_argument(
+            "--out", type=Path, metavar="DIR", required=True, help="the folder to write to"
+        )
     for command in commands.values():
         command.group_for("overwrite").add_argument(
             "--overwrite", action="store_true", help="replace earlier output"
@@ -172,7 +206,7 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"action": "append", "metavar": METAVARS.get(name, "ID")}
     elif Path in get_args(kind):
         how = {"metavar": "FILE"}
-    elif name in ("max_sensors", "max_retries", "best_links"):
+    elif name in ("max_sensors", "max_retries", "best_links", "burst"):
         how = {"metavar": "N"}
     elif name.endswith("_columns"):
         how = {"metavar": "ROLES"}

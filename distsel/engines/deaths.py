@@ -35,7 +35,7 @@ class Mortal:
         )
         self._noticed_at = peers_die_at + notice_rounds
         self._alive = np.ones(block.size, dtype=bool)
-        self.topics, self.minutes = program.topics, program.minutes
+        self.topics, self.progress = program.topics, program.progress
         self.status, self.stage = program.status, program.stage
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> Sequence[Post]:
@@ -46,7 +46,7 @@ class Mortal:
         program = self._program
         posts = [post.only(alive[self._owners[post.edges]]) for post in program.step(round_, inbox)]
         self.status = np.where(alive, program.status, Status.DEAD)
-        self.stage, self.minutes = program.stage * alive, program.minutes
+        self.stage, self.progress = program.stage * alive, program.progress
         return [post for post in posts if len(post.edges)]
 
     def listening(self, round_: int) -> Mask:

@@ -19,10 +19,10 @@ from distsel.node.contract import (
     Inbox,
     Indices,
     Mask,
-    Minute,
     Observed,
     Post,
     Program,
+    ProgressReport,
     Proof,
     Settings,
     Vector,
@@ -113,8 +113,8 @@ class Outcome(NamedTuple):
 
 
 Exchange = Callable[[Sequence[Post]], Inbox]
-# (the lap's first round, logs, the computer's minutes) -> go on?
-Watcher = Callable[[int, Sequence[Log], Sequence[Minute]], bool]
+# (the lap's first round, logs, the computer's progress) -> go on?
+Watcher = Callable[[int, Sequence[Log], Sequence[ProgressReport]], bool]
 
 
 def last_round(logs: Sequence[Log]) -> int:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from central import Plan, Problem
 from distsel.engines.host import Job, Share
 from distsel.node.addresses import join
-from distsel.node.contract import Indices, Minute, Observed, Vector
+from distsel.node.contract import Indices, Observed, ProgressReport, Vector
 from distsel.radio.ledger import joules_by_sensor
 from distsel.radio.topology import Topology, build_topology
 
@@ -68,14 +68,14 @@ class Layout:
                 values.setdefault(name, {}).update((addresses[r], by_row[r]) for r in by_row)
         return {name: dict(sorted(values[name].items())) for name in sorted(values)}
 
-    def plan_in(self, minute: Minute) -> Plan:
+    def plan_in(self, report: ProgressReport) -> Plan:
         topology, rates = self._topology, np.zeros(self._size)
-        rates[list(minute.rates)] = list(minute.rates.values())
+        rates[list(report.rates)] = list(report.rates.values())
         links = np.zeros(len(topology.problem.network.senders))
         edges = np.searchsorted(
-            topology.paths.names, [join(*ends) for ends in minute.probabilities]
+            topology.paths.names, [join(*ends) for ends in report.probabilities]
         )
-        links[topology.links[edges]] = list(minute.probabilities.values())
+        links[topology.links[edges]] = list(report.probabilities.values())
         return Plan(rates, links)
 
     def bill(self, accounts: Sequence[Vector]) -> Bill:

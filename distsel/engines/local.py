@@ -35,6 +35,6 @@ class LocalEngine:
 
         start = time.perf_counter()
         log = host.lap(exchange)
-        while watch(host.first_round, [log], host.program.minutes):
+        while watch(host.first_round, [log], host.program.progress):
             log = host.lap(exchange)
         return [host.outcome(log.last_round)], time.perf_counter() - start

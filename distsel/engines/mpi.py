@@ -108,7 +108,7 @@ class _Observer:
         """Whether to go on."""
         self._logs |= {0: own} | _gathered(len(self._ranks))
         logs = [self._logs[rank] for rank in range(WORLD.size)]
-        go_on = self._watch(host.first_round, logs, host.program.minutes)
+        go_on = self._watch(host.first_round, logs, host.program.progress)
         self.rounds = last_round(logs)
         for rank in self._ranks.copy():
             if logs[rank].left:

@@ -21,10 +21,10 @@ from distsel.node.contract import (
     Inbox,
     Indices,
     Mask,
-    Minute,
     Observed,
     Post,
     Program,
+    ProgressReport,
     Proof,
     Status,
     Vector,
@@ -51,7 +51,7 @@ class Timing:
         self._listening_until = np.zeros(len(block.owners), dtype=np.intp)
         self._stepped = 0  # the program's own last round
         self.topics, self.status, self.stage = program.topics, program.status, program.stage
-        self.minutes: Sequence[Minute] = ()
+        self.progress: Sequence[ProgressReport] = ()
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> Sequence[Post]:
         block, program = self._block, self._program
@@ -59,13 +59,13 @@ class Timing:
             self._hold(round_, post)
         posts: list[Post] = []
         if (round_ - 1) % self._stride == 0:
-            self._stepped, known = self._own_round(round_), len(program.minutes)
+            self._stepped, known = self._own_round(round_), len(program.progress)
             awake = self._channel.is_awake(block.addresses, round_) | self._wired
             sent = program.step(self._stepped, self._release(round_, awake), awake)
             kept = (post.only(awake[block.owners[post.edges]]) for post in sent)
             posts = [post for post in kept if len(post.edges)]
-            fresh = (minute._replace(round_=round_) for minute in program.minutes[known:])
-            self.minutes = [*self.minutes, *fresh]
+            fresh = (report._replace(round_=round_) for report in program.progress[known:])
+            self.progress = [*self.progress, *fresh]
         # Mail that is on its way may wake a node that has stopped, so the run must go on.
         self.status, self.stage = program.status.copy(), program.stage
         for post in (*posts, *(held.post for held in self._held.values())):

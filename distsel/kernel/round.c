@@ -78,7 +78,7 @@ KERNEL(pose, LocalProblem,
     const double *targets OF(edges, width);
     const double *prices OF(edges, width);
     const double *steps OF(edges, 1);
-    /* Zero except at the chair and at sleepers. */
+    /* Zero except at the leader and at sleepers. */
     const double *tie_centres OF(sensors, width);
     const double *tie_conductances OF(sensors);
     double *copies OF(sensors, width);

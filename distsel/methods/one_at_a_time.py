@@ -15,7 +15,18 @@ import numpy as np
 from distsel.errors import InputError
 from distsel.methods.custom import Knowledge, Mail, Message, Neighbour, Payload, Send, Sensor
 from distsel.methods.declaration import Method
-from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Minute, Post, Settings, Stage, Vector
+from distsel.node.contract import (
+    IN,
+    OUT,
+    Block,
+    Inbox,
+    Mask,
+    Post,
+    ProgressReport,
+    Settings,
+    Stage,
+    Vector,
+)
 from distsel.text import printable
 
 TOPICS = [f"{form} {way}" for form in ("doubles", "bytes") for way in ("to all", "to one")]
@@ -55,7 +66,7 @@ class OneAtATime:
         self.topics = dict.fromkeys(TOPICS, record)
         self.status = np.zeros(block.size, dtype=np.intp)
         self.stage = np.full(block.size, Stage.RELAXED, dtype=np.intp)
-        self.minutes: Sequence[Minute] = ()
+        self.progress: Sequence[ProgressReport] = ()
         self._listening = np.ones(len(block.owners), dtype=bool)
         self._round = 0
         self._edges: list[dict[int, int]] = [{} for _ in range(block.size)]  # by the peer

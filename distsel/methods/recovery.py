@@ -27,10 +27,10 @@ from distsel.node.contract import (
     Inbox,
     Indices,
     Mask,
-    Minute,
     Observed,
     Post,
     Program,
+    ProgressReport,
     Proof,
     Settings,
     Stage,
@@ -93,7 +93,7 @@ class Recovering:
         self.topics |= dict.fromkeys(STAMPS.values(), np.dtype("<u2"))
         self._staged = self._attempts[0].program.relaxed_plan() is not None
         self.status, self.stage = np.zeros((2, rows), dtype=np.intp)
-        self.minutes: Sequence[Minute] = ()
+        self.progress: Sequence[ProgressReport] = ()
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         if post := inbox.get(GONE):
@@ -145,7 +145,7 @@ class Recovering:
         pausing = alarms["start"] > before
         self._starts[pausing], self.stage[pausing] = -1, Stage.RECOVERING
         if pausing[self._wired].any():
-            self.minutes = [*self.minutes, Minute(round_)]
+            self.progress = [*self.progress, ProgressReport(round_)]
         if post:
             behind = post.records["start"] < alarms["start"][block.owners[post.edges]]
             self._tries[post.edges] = self._most_tries[post.edges] * behind
@@ -167,15 +167,15 @@ class Recovering:
         for attempt in self._attempts:
             working, program = self._starts == attempt.start, attempt.program
             edges = working[self._block.owners]
-            known = len(program.minutes)
+            known = len(program.progress)
             for post in attempt.step(round_, inbox, readable & edges, awake):
                 by_topic.setdefault(post.topic, []).append(post.only(edges[post.edges]))
             own = working[attempt.rows]
             self.status[working], self.stage[working] = program.status[own], program.stage[own]
             self._awake_until[working & (self.status == 0)] = round_ + 1 + self._notice_rounds
             if working[self._wired].any():
-                fresh = (minute._replace(round_=round_) for minute in program.minutes[known:])
-                self.minutes = [*self.minutes, *fresh]
+                fresh = (report._replace(round_=round_) for report in program.progress[known:])
+                self.progress = [*self.progress, *fresh]
         return self._stamped([_joined(posts) for posts in by_topic.values()])
 
     def _stamped(self, posts: list[Post]) -> list[Post]:

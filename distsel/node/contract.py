@@ -166,7 +166,7 @@ Observed = Mapping[str, Mapping[int, Vector]]  # numbers or arrays, by name and 
 GONE = "gone"  # a topic from the node's own radio: the other ends of these edges are dead
 
 
-class Minute(NamedTuple):
+class ProgressReport(NamedTuple):
     """What the computer had worked out by some round. It is for the observer, and no sensor."""
 
     round_: int
@@ -178,7 +178,7 @@ class Minute(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """What the chair or the computer has proved. Costs have the first weights."""
+    """What the leader or the computer has proved. Costs have the first weights."""
 
     lower_bound: float  # on the relaxed optimum
     relaxed_gap: float  # of a feasible plan's cost over that bound
@@ -199,7 +199,7 @@ class Program(Protocol):
     topics: dict[str, np.dtype[Any]]  # each topic's record, as it goes on the air
     status: Indices
     stage: Indices
-    minutes: Sequence[Minute]
+    progress: Sequence[ProgressReport]
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> Sequence[Post]:
         """Read the mail. At most one post a topic.
@@ -220,7 +220,7 @@ class Program(Protocol):
         """The plan, as it stood when the relaxed problem was solved; None without stages."""
 
     def proof(self) -> Proof | None:
-        """From the block that holds the chair or the computer."""
+        """From the block that holds the leader or the computer."""
 
 
 Build = Callable[[Block, Settings], Program]

@@ -26,6 +26,7 @@ from distsel.operation.drift import Drift
 from distsel.operation.longevity import bound_days, even_plan
 from distsel.options import LifetimeOptions, NonNegative, ProblemOptions
 from distsel.report.lifetime import lifetime_summary
+from distsel.report.terminal import Parts
 from distsel.runs.baseline import collecting_with
 from distsel.runs.job import make_job
 from distsel.runs.observer import Row
@@ -78,7 +79,7 @@ class Lifetime(Saved):
 
     NAME, TABLES, FIGURES, SHAPE = "lifetime", ("epochs",), ("lifetime",), _Shape
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Parts:
         return lifetime_summary(self._document)
 
     def figures(self) -> dict[str, Figure]:

@@ -17,6 +17,7 @@ from distsel.operation.packets import Batch, Packets
 from distsel.operation.rebuilding import rebuild
 from distsel.options import CentralOptions, ReplayOptions, overlay, validate
 from distsel.report.replay import replay_summary
+from distsel.report.terminal import Parts
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
 
@@ -60,7 +61,7 @@ class Replay(Saved):
     ON_REQUEST = "rebuilt.csv", "errors.png", "errors.pdf"
     _rebuilt: Columns = MappingProxyType({})  # too large for the document, so only `save` keeps it
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Parts:
         return replay_summary(self._document)
 
     def figures(self) -> dict[str, Figure]:

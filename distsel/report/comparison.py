@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from distsel.report.summary import LEAN, Document, times
-from distsel.report.terminal import table
-from distsel.text import printable
+from distsel.report.terminal import Parts, Table
 
 
 def size_measure(document: Document) -> tuple[str, str]:
@@ -26,28 +25,29 @@ def remark(row: Document) -> str:
     return "" if row["lower_bound"] is None else f"lower bound {row['lower_bound']:g}"
 
 
-def comparison_table(document: Document) -> str:
+def comparison_table(document: Document) -> Parts:
     rows, (size, heading) = document["rows"], size_measure(document)
     columns = {"sensors": "sensors", "relays": "relays", "links": "links", size: heading}
     if document["settings"]["problem"] != "ssrls":
         del columns["relays"]
-    columns |= {"rounds": "rounds", "joules": "joules", "busiest_joules": "busiest's"}
+    columns |= {"rounds": "rounds", "joules": "joules", "busiest_joules": "busiest sensor"}
     if rows and "air_seconds" in rows[0]:
         columns["air_seconds"] = "seconds on air"
     cells = [["", *columns.values(), ""]]
     for kind, title in (("central", "At the access point"), ("distributed", "Over the radio")):
         if chosen := [row for row in rows if row["kind"] == kind]:
-            cells.append([title] + [""] * (len(columns) + 1))
-            cells += [
-                [f"- {r['name']}", *(_cell(r[c]) for c in columns), remark(r)] for r in chosen
-            ]
-    lines = [table(cells, first="left"), "", *_answer(document, size)] if rows else []
-    return "\n".join([*lines, *([printable(document["message"])] if "message" in document else [])])
+            cells.append([title])
+            cells += [[f"- {r['name']}", *(cell(r[c]) for c in columns), remark(r)] for r in chosen]
+    parts: Parts = [Table("Every way to decide", cells), "", *_answer(document, size)]
+    return parts * bool(rows) + [document["message"]] if "message" in document else parts
 
 
 def _answer(document: Document, size: str) -> list[str]:
     """An older comparison has no lean row, and its yardstick is to collect every link."""
-    lines = ["A central solver is charged for collecting every link and sending its plan back."]
+    lines = [
+        "A central solver is charged for collecting every link and sending its plan back.",
+        "The column for the busiest sensor gives the joules that it alone spent.",
+    ]
     done = [row for row in document["rows"] if row["verified"] and row["joules"]]
     central = [row for row in done if row["kind"] == "central"]
     others = [r for r in done if r["kind"] != "central" and r["name"].split()[0] != "collect"]
@@ -59,7 +59,7 @@ def _answer(document: Document, size: str) -> list[str]:
     ratio = times(cheapest["joules"] / (lean or best)["joules"])
     energy = f"the energy of {LEAN}" if lean else "that energy"
     lines += [
-        printable(f"The cheapest other way is {cheapest['name']}, at {ratio} times {energy}."),
+        f"The cheapest other way is {cheapest['name']}, at {ratio} times {energy}.",
         f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}.",
     ]
     refined = any(row["name"] == "refined" for row in central)
@@ -70,7 +70,7 @@ def _answer(document: Document, size: str) -> list[str]:
     return lines
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
     if value is None:
         return "-"
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

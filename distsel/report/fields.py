@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from distsel.report.network import LABEL, LABELLED
-from distsel.report.places import places_of
+from distsel.report.places import places_of, remark_on_places
 from distsel.report.routes import Document, measuring
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
 from distsel.scenarios.scenario import Scenario
@@ -79,7 +79,7 @@ def error_map(document: Document) -> Figure:
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.07)
         if to_scale:
-            axes.set(xlabel="x", ylabel="y")
+            axes.set(xlabel=f"x\n{literal(remark_on_places(scenario))}".strip(), ylabel="y")
         else:
             axes.set(xticks=[], yticks=[], xlabel="laid out by links; not to scale")
     return figure

@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections import Counter
 
 from distsel.report.summary import Document
-from distsel.report.terminal import table
-from distsel.text import printable
+from distsel.report.terminal import Parts, Table
 
 
 def days(value: float | None) -> str:
     return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
-def lifetime_summary(document: Document) -> str:
+def lifetime_summary(document: Document) -> Parts:
     settings, epochs, bound = document["settings"], document["epochs"], document["bound_days"]
     how = f"{settings['replan']}, by {settings['method']}"
     if document.get("first_plan_given"):
@@ -22,11 +21,11 @@ def lifetime_summary(document: Document) -> str:
     drifted = ", for the best links seen" if "elapsed_days" in document else ", for the first links"
     missed = document.get("elapsed_days", document["days"]) - document["days"]
     rows = [
-        [how, ""],
+        ["policy", how],
         ["days lived", days(document["days"])],
-        *([["  not counted, since they missed gamma", days(missed)]] if missed else []),
+        *([["days not counted, since they missed gamma", days(missed)]] if missed else []),
         ["bound on any policy" + drifted * bool(settings["drift"]), days(bound)],
-        ["  share of it lived", f"{document['days'] / bound:.2f}" if bound else "-"],
+        ["share of it lived", f"{document['days'] / bound:.2f}" if bound else "-"],
         ["days to the first death", days(document["first_death_days"])],
         [
             "share of the time that met gamma",
@@ -40,7 +39,7 @@ def lifetime_summary(document: Document) -> str:
     rows.append(["joules spent deciding", f"{document['deciding_joules']:.4g}"])
     if epochs:
         rows.append(["sensors left", str(sum(charge > 0 for charge in epochs[-1]["batteries"]))])
-    lines = [table(rows, first="left")]
+    lines: Parts = [Table("The life", rows, headed=False)]
     if met is not None and met < 0.9 and not settings["headroom"]:
         lines.append("A plan has no room for links that worsen. Give it some with --headroom 0.2.")
-    return "\n".join([*lines, *map(printable, filter(None, [document.get("message")]))])
+    return [*lines, *filter(None, [document.get("message")])]

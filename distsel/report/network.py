@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
-from distsel.report.places import places_of
+from distsel.report.places import places_of, remark_on_places
 from distsel.report.routes import Document, active_links, measuring
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
 from distsel.scenarios.scenario import Scenario
@@ -30,6 +30,7 @@ LABEL: Document = {
     "path_effects": [withStroke(linewidth=2, foreground="w")],
 }
 SCALE = (0.1, 0.5, 1.0)  # the rates and probabilities in the legend
+CROWDED = 0.07  # of the map's width: about that of a label
 LABELLED = 40  # the most nodes whose ids are written
 
 
@@ -55,7 +56,7 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
             axes.set_aspect("equal")
             axes.margins(0.07, max(0.07, (0.2 * width / height - 1) / 2))
             if true_to_scale:
-                axes.set(xlabel="x", ylabel="y")
+                axes.set(xlabel=f"x\n{literal(remark_on_places(scenario))}".strip(), ylabel="y")
                 axes.label_outer()
             else:
                 axes.set(xticks=[], yticks=[], xlabel="laid out by links; not to scale")
@@ -115,21 +116,25 @@ def _draw(axes: Axes, side: Document, places: Document, scenario: Scenario) -> s
             FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=7, shrinkB=4, **look)
         )
     named = [*rates, *relays, *net.access_point_ids]
-    for name in named if len(named) <= LABELLED else net.access_point_ids[:LABELLED]:
+    named = named if len(named) <= LABELLED else [*net.access_point_ids[:LABELLED]]
+    for name in named:
         short = name if len(name) <= 12 else "…" + name[-8:]
         if 2 * len(scenario.positions) > len(places) and name not in scenario.positions:
             short += " (no position)"
-        x, y = _clear_side(name, links, places)
+        x, y = _clear_side(name, named, links, places)
         align: Document = {"ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}
         axes.annotate(literal(short), places[name], (4 * x, 3 * y), **LABEL, **align)
     parts = {"sensor": rates, **({"relay": relays} if relays else {}), "link": links}
     return ", ".join(counted(len(part), noun) for noun, part in parts.items())
 
 
-def _clear_side(name: str, links: list[Document], places: Document) -> Any:
-    """The diagonal that is furthest from all of a node's links."""
+def _clear_side(name: str, named: list[str], links: list[Document], places: Document) -> Any:
+    """The diagonal that points away from the labelled nodes nearby, or else from its links."""
+    near = CROWDED * np.ptp(list(places.values()), axis=0).max()
+    others = (places[other] - places[name] for other in named if other != name)
+    crowd = [arm for arm in others if np.linalg.norm(arm) < near]
     pairs = ((link["from"], link["to"]) for link in links)
     arms = [places[b if a == name else a] - places[name] for a, b in pairs if name in (a, b)]
-    arms = [arm / (np.linalg.norm(arm) or 1) for arm in arms]
+    arms = [arm / (np.linalg.norm(arm) or 1) for arm in crowd or arms]
     diagonals = (1, 1), (-1, 1), (1, -1), (-1, -1)
     return min(diagonals, key=lambda way: max((arm @ way for arm in arms), default=0))

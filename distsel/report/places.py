@@ -7,6 +7,16 @@ from typing import Any
 import numpy as np
 
 from distsel.scenarios.scenario import Scenario
+from distsel.text import some
+
+
+def remark_on_places(scenario: Scenario) -> str:
+    """What a map must say if some of its places are made up."""
+    ids = scenario.network.node_ids
+    unplaced = [name for name in ids if name not in scenario.positions]
+    if 2 * len(unplaced) >= len(ids):
+        return "Laid out by its links, and not to scale."
+    return f"No position, so drawn beside their neighbours: {some(unplaced, 6)}." * bool(unplaced)
 
 
 def places_of(scenario: Scenario) -> tuple[dict[str, Any], bool]:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from distsel.report.summary import LISTED, QUALITY, Document, number
-from distsel.report.terminal import table
-from distsel.text import printable
+from distsel.report.terminal import Parts, Table
 
 PAPERS_RADIO = (
     "This is the paper's radio, which hears everyone at once. For a real one: distsel schedule."
 )
 
 
-def replay_summary(document: Document) -> str:
+def replay_summary(document: Document) -> Parts:
     def row(label: str, name: str, digits: int = 4) -> list[str]:
         low, high = (number(end, digits) for end in document["intervals"][name])
         known = document[name] is not None
@@ -27,13 +26,13 @@ def replay_summary(document: Document) -> str:
         row("share delivered", "delivery_ratio"),
         row("mean delay in slots", "mean_delay", 3),
     ]
-    parts = [f"{table(rows, first='left')}\n{PAPERS_RADIO}", _queues(document)]
+    parts: Parts = [Table("What arrived", rows), PAPERS_RADIO, "", *_queues(document)]
     if "readings" in document:
-        parts.append(_readings(document["readings"]))
-    return "\n\n".join([*parts, *map(printable, filter(None, [document.get("message")]))])
+        parts += ["", *_readings(document["readings"])]
+    return [*parts, "", document["message"]] if document.get("message") else parts
 
 
-def _queues(document: Document) -> str:
+def _queues(document: Document) -> Parts:
     nodes = sorted(document["nodes"], key=lambda node: -node["mean_queue"])
     rows = [["node", "mean queue", "measured", "delivered", "dropped here"]]
     for node in nodes[:LISTED]:
@@ -42,10 +41,10 @@ def _queues(document: Document) -> str:
     rest = f" {len(nodes) - LISTED:,} nodes with shorter queues are left out." * (
         len(nodes) > LISTED
     )
-    return table(rows, first="left") + f"\nThe last three are in messages a slot.{rest}"
+    return [Table("The queues", rows), f"The last three are in messages a slot.{rest}"]
 
 
-def _readings(found: Document) -> str:
+def _readings(found: Document) -> Parts:
     low, high = found["random_range"]
     foretold = f"{found['expected_error']:.3g} was expected" if found.get("expected_error") else ""
     rows = [
@@ -60,9 +59,7 @@ def _readings(found: Document) -> str:
     ]
     errors = found.get("by_sensor", {})
     worst = [f"{name} ({errors[name]:.3g})" for name in sorted(errors, key=errors.get)[:-6:-1]]
-    lines = [printable(f"The largest errors are at {', '.join(worst)}.")] if worst else []
+    lines = [f"The largest errors are at {', '.join(worst)}."] if worst else []
     if slots := found.get("slots_a_time"):
-        lines.append(
-            f"This takes {slots:g} slots to pass from one time of the readings to the next."
-        )
-    return "\n".join([table(rows, first="left"), *lines])
+        lines.append(f"One row of the readings is taken to last {slots:g} slots.")
+    return [Table("The rebuilt readings", rows), *lines]

@@ -6,11 +6,11 @@ import math
 
 from distsel.report.lifetime import days
 from distsel.report.summary import LISTED, Document
-from distsel.report.terminal import table
-from distsel.text import printable, some
+from distsel.report.terminal import Parts, Table
+from distsel.text import some
 
 
-def schedule_summary(document: Document) -> str:
+def schedule_summary(document: Document) -> Parts:
     nodes, cells = document["nodes"], document["cells"]
     weakest_first = sorted(nodes, key=lambda name: nodes[name]["days"] or math.inf)
     rows = [
@@ -32,7 +32,11 @@ def schedule_summary(document: Document) -> str:
         hops = some([f"{to} ({share:.2g})" for to, share in node["next_hops"].items()], 4)
         every = f"{node['read_every']:.4g} s" if node["read_every"] else "relay"
         each.append([name, every, days(node["days"]), hops])
-    lines = [table(rows, first="left"), "", table(each, first="left", others="left")]
+    lines: Parts = [
+        Table("The slotframe", rows, headed=False),
+        "",
+        Table("The nodes", each, "left"),
+    ]
     if len(nodes) > LISTED:
         lines.append(f"and {len(nodes) - LISTED:,} more. --out lists them all in nodes.csv.")
-    return "\n".join([*lines, *map(printable, filter(None, [document.get("message")]))])
+    return [*lines, *filter(None, [document.get("message")])]

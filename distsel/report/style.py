@@ -23,6 +23,7 @@ from distsel.text import printable, some
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 MARKERS = "osD^vPX"
+NARROW = 3.8  # inches, at which 9 points can be read on a phone
 FORMATS = ("png", "pdf")
 # Families for the scripts that Matplotlib's own font lacks. Those that are installed are used.
 WIDE_FONTS = re.compile(
@@ -83,6 +84,29 @@ def literal(text: str, width: int = 48, lines: int = 3) -> str:
     if len(text) > (room := width * lines):
         text = f"{text[: room // 2 - 1]}…{text[-(room // 2) :]}"
     return "\n".join(textwrap.wrap(text, width)).replace("$", r"\$")
+
+
+def narrowed(figure: Figure) -> Figure:
+    """The same figure, laid out again for a phone, with its panels one above the other."""
+    panels = [axes for axes in figure.axes if axes.get_subplotspec()]
+    width, height = figure.get_size_inches()
+    if len({axes.get_position().y1.round(2) for axes in panels}) == 1 < len(panels):
+        grid, height = figure.add_gridspec(len(panels)), 0.85 * height * len(panels)
+        for place, axes in enumerate(panels):
+            axes.set_subplotspec(grid[place])
+            axes.tick_params(labelleft=True)
+    elif panels[0].get_aspect() != "auto":  # a map
+        height = 1 + (height - 1) * min(NARROW / width, 1)
+    with styled():
+        if figure.legends:
+            legend = figure.legends.pop()
+            labels = [text.get_text() for text in legend.texts]
+            columns = 2 if max(map(len, labels), default=0) < 28 else 1
+            handles: Any = legend.legend_handles
+            figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    figure.set_size_inches(NARROW, height + 0.2)
+    figure.set_layout_engine("constrained")
+    return figure
 
 
 def rendered(figures: Mapping[str, Figure], formats: Sequence[str] = FORMATS) -> dict[str, bytes]:

@@ -7,8 +7,8 @@ from typing import Any
 
 from central.criteria import CRITERIA
 from distsel.report.routes import deaths, measuring, next_hops
-from distsel.report.terminal import table
-from distsel.text import counted, printable, some
+from distsel.report.terminal import Parts, Table
+from distsel.text import counted, some
 
 Document = Mapping[str, Any]
 QUALITY = {name: criterion.label for name, criterion in CRITERIA.items()}
@@ -23,15 +23,15 @@ LEAN_LINKS = 5  # what each sensor uploads in the yardstick; more hardly make a 
 LEAN = f"collect --best-links {LEAN_LINKS}"
 
 
-def summary(document: Document) -> str:
-    lines = [f"status: {document['status']}"]
+def summary(document: Document) -> Parts:
+    parts: Parts = []
     if "audit" in document:
-        lines += ["", *_aligned(_plans(document) + _costs(document)), ""]
-        lines += [*_roles(document), "", *_terms(document)]
-        lines += _verdict(document) + _faint_links(document)
-    if document.get("message"):
-        lines.append(document["message"])
-    return "\n".join(map(printable, lines))
+        parts += ["", Table("The plan", _plans(document)), *_terms(document), ""]
+        parts += _roles(document)
+        if "rounds" in document:
+            parts += ["", Table("What it cost to decide", _costs(document))]
+            parts += _verdict(document) + _faint_links(document)
+    return [*parts, *filter(None, [document.get("message")])]
 
 
 def _plans(document: Document) -> list[list[str]]:
@@ -67,9 +67,9 @@ def _plans(document: Document) -> list[list[str]]:
     if not settings["relaxed"]:
         add("l0 objective", lambda side: f"{side['audit']['l0_objective']:g}")
         if weighted and document.get("weighted_l0_objective"):
-            add("  with batteries", lambda side: number(side["weighted_l0_objective"]))
+            add("l0 objective with batteries", lambda side: number(side["weighted_l0_objective"]))
         if any("optimality" in side for side in sides):
-            add("  lower bound", _bound)
+            add("its lower bound", _bound)
         if reference:
             for part in ("sensors", "links"):
                 rows.append([f"{part} in both plans", str(reference[f"shared_{part}"])])
@@ -87,8 +87,6 @@ def _plans(document: Document) -> list[list[str]]:
 
 
 def _costs(document: Document) -> list[list[str]]:
-    if "rounds" not in document:
-        return []
     traffic, busiest = document["traffic"], document["traffic"]["busiest"]
     rows = [
         ["rounds", f"{document['rounds']:,}"],
@@ -96,19 +94,19 @@ def _costs(document: Document) -> list[list[str]]:
         ["payload bytes", f"{traffic['payload_bytes']:,}"],
         ["joules", f"{traffic['joules']:.4g}"],
         ["busiest sensor's joules", f"{busiest['joules']:.3g}"],
-        ["  share of its battery", f"{100 * busiest['battery_share']:.2g}%"],
+        ["share of its battery", f"{100 * busiest['battery_share']:.2g}%"],
     ]
     if "air_seconds" in traffic:
         rows.append(["least time on the air", duration(traffic["air_seconds"])])
+    headings = ["cost of deciding", document["settings"]["method"]]
     if cost := _collecting(document):
         theirs = [f"{cost[name]:,}" for name in ("rounds", "messages", "payload_bytes")]
         share = 100 * cost["busiest_joules"] / document["settings"]["battery_joules"]
         theirs += [f"{cost['joules']:.4g}", f"{cost['busiest_joules']:.3g}", f"{share:.2g}%"]
         theirs += [duration(cost["air_seconds"])] if "air_seconds" in cost else []
         rows = [[*row, cell] for row, cell in zip(rows, theirs, strict=True)]
-        rival = f"best {LEAN_LINKS} links" if _has_lean(document) else "collect"
-        rows.insert(0, ["cost of deciding", document["settings"]["method"], rival])
-    return [[""], *rows]
+        headings.append(f"best {LEAN_LINKS} links" if _has_lean(document) else "collect")
+    return [headings, *rows]
 
 
 def _has_lean(document: Document) -> bool:
@@ -126,13 +124,15 @@ def _collecting(document: Document) -> Document:
     return cost if cost.get("finished", True) and not itself else {}
 
 
+def times_collecting(document: Document) -> str | None:
+    """The run's joules over the yardstick's."""
+    theirs, ours = _collecting(document).get("joules"), document["traffic"]["joules"]
+    return times(ours / theirs) if document["status"] == "converged" and theirs and ours else None
+
+
 def _verdict(document: Document) -> list[str]:
-    """Say plainly how the run compares with sending everything to the access points."""
-    if document["status"] != "converged":
+    if not (shown := times_collecting(document)):
         return []
-    if not (theirs := _collecting(document).get("joules")) or not document["traffic"]["joules"]:
-        return []
-    shown = times(document["traffic"]["joules"] / theirs)
     lines = [
         f"Deciding took {shown} times the energy of collecting the data and solving centrally."
     ]
@@ -177,11 +177,11 @@ def _failure(audit: Document) -> str:
     return "no route" if audit["violation"] == 0 else f"off by {number(audit['violation'], 2)}"
 
 
-def _roles(document: Document) -> list[str]:
+def _roles(document: Document) -> Parts:
     plan, hops = document["plan"], next_hops(document)
     rates = measuring(plan)
     nodes = [*sorted(rates, key=lambda name: -rates[name]), *plan["relays"]]
-    lines = [f"measuring: {some(nodes[: len(rates)], LISTED) or 'nobody'}"]
+    lines: Parts = [f"measuring: {some(nodes[: len(rates)], LISTED) or 'nobody'}"]
     if plan["relays"]:
         lines.append(f"relaying: {some(plan['relays'], LISTED)}")
     if dead := deaths(document):
@@ -193,7 +193,7 @@ def _roles(document: Document) -> list[str]:
         onward = [f"{to} ({chance:.2g})" for to, chance in hops.get(name, {}).items()]
         rows.append([name, f"{rates[name]:.3g}" if name in rates else "relay", some(onward, 4)])
     if nodes:
-        lines += ["", *table(rows, first="left", others="left").splitlines()]
+        lines.insert(0, Table("Who does what", rows, "left"))
     if len(nodes) > LISTED:
         lines.append(f"and {len(nodes) - LISTED:,} more. --out lists them all in plan.csv.")
     return lines
@@ -201,7 +201,10 @@ def _roles(document: Document) -> list[str]:
 
 def _terms(document: Document) -> list[str]:
     settings = document["settings"]
-    lines = ["A rate is a share of the sensor's highest. The cost is the paper's convex objective."]
+    lines = [
+        "The cost is the paper's convex objective, which grows with rates and link probabilities.",
+        "A rate is how often a sensor measures, as a share of the most that it can.",
+    ]
     if not settings["relaxed"]:
         lines.append(
             f"The l0 objective counts the {COUNTED[settings['problem']]}: less is sparser."
@@ -211,10 +214,3 @@ def _terms(document: Document) -> list[str]:
 
 def number(value: float | None, digits: int = 6) -> str:
     return "inf" if value is None else f"{value:.{digits}g}"
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    label = max(len(row[0]) for row in rows)
-    width = max(len(cell) for row in rows for cell in row[1:]) + 3
-    lines = (row[0].ljust(label) + "".join(c.rjust(width) for c in row[1:]) for row in rows)
-    return [line.rstrip() for line in lines]

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from tabulate import tabulate
 
@@ -17,10 +17,30 @@ from distsel.errors import Caution, InputError
 from distsel.text import printable
 
 
+class Table(NamedTuple):
+    """A part of a summary. The terminal and the page each lay it out in their own way."""
+
+    title: str  # on the page
+    rows: Sequence[Sequence[str]]  # the first holds the headings, unless it is not `headed`
+    align: str = "right"  # of the columns after the first
+    headed: bool = True
+
+
+Parts = list[Table | str]  # a string is a line; an empty one parts paragraphs
+
+
+def as_text(parts: Parts) -> str:
+    return "\n".join(
+        printable(part) if isinstance(part, str) else table(part.rows, "left", part.align)
+        for part in parts
+    )
+
+
 def table(rows: Sequence[Sequence[str]], first: str = "right", others: str = "right") -> str:
     """Columns that line up on a terminal, wide characters included."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    alignment = [first] + [others] * (max(map(len, rows)) - 1)
+    width = max(map(len, rows))
+    cells = [[*map(printable, row), *[""] * (width - len(row))] for row in rows]
+    alignment = [first] + [others] * (width - 1)
     return tabulate(cells, tablefmt="plain", colalign=alignment, disable_numparse=True)
 
 

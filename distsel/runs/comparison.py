@@ -13,6 +13,7 @@ from distsel.node.contract import SAVINGS
 from distsel.options import NonNegative, RunOptions
 from distsel.report.comparison import comparison_table
 from distsel.report.summary import LEAN_LINKS
+from distsel.report.terminal import Parts
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
 from distsel.runs.job import make_job
@@ -68,7 +69,7 @@ class Comparison(Saved):
 
     NAME, TABLES, FIGURES, SHAPE = "comparison", ("comparison",), ("comparison",), _Shape
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Parts:
         return comparison_table(self._document)
 
     def figures(self) -> dict[str, Figure]:

@@ -11,7 +11,7 @@ from central import Plan, Problem
 from central.audit import excesses
 from distsel.engines.host import Job, Log, Watcher, last_round
 from distsel.engines.layout import Layout
-from distsel.node.contract import Indices, Minute, Stage, Vector
+from distsel.node.contract import Indices, ProgressReport, Stage, Vector
 from distsel.radio.ledger import ENTRIES, TOTALS
 from distsel.radio.prices import CELLS, SLOT_SECONDS
 from distsel.runs.iterates import Iterate, Keeper, disagreement
@@ -54,7 +54,7 @@ class Trace:
         self.rows: list[Row] = []
         self.rounds = 0
         self.busiest_frames = 0  # each round's busiest radio's, summed
-        self.minutes: Sequence[Minute] = ()  # the computer's, if the method has one
+        self.progress: Sequence[ProgressReport] = ()  # the computer's, if the method has one
         self._stage = 0
         self._by_stage = np.zeros((len(Stage), 1 + len(ENTRIES)))  # rounds, and then the totals
 
@@ -87,17 +87,17 @@ class Trace:
     def cells(self) -> dict[str, int]:
         return dict(zip(CELLS, map(int, self._by_stage[:, -len(CELLS) :].sum(axis=0)), strict=True))
 
-    def minute_at(self, round_: int) -> Minute:
+    def report_at(self, round_: int) -> ProgressReport:
         return max(
-            (m for m in self.minutes if m.round_ <= round_),
+            (m for m in self.progress if m.round_ <= round_),
             key=lambda m: m.round_,
-            default=Minute(0),
+            default=ProgressReport(0),
         )
 
     def _add(self, round_: int, stage: int, iterate: Iterate, totals: Vector) -> None:
         head = {"round": round_, "stage": Stage(stage).name.lower()}
-        minute = self.minute_at(round_)
-        bounds = {name: getattr(minute, name) if minute.round_ else None for name in BOUNDS}
+        report = self.report_at(round_)
+        bounds = {name: getattr(report, name) if report.round_ else None for name in BOUNDS}
         errors = distances(self._problem, iterate.plan, self._optimum)
         errors["disagreement"] = disagreement(iterate.copies())
         self.rows.append(head | errors | traffic(totals) | bounds)
@@ -113,15 +113,15 @@ def watch(
 
     def sample(place: int, round_: int, logs: Sequence[Log]) -> Iterate:
         if job.computer:
-            return Iterate(layout.plan_in(trace.minute_at(round_)), {})
+            return Iterate(layout.plan_in(trace.report_at(round_)), {})
         plans, values = zip(*(log.samples[place] for log in logs), strict=True)
         return Iterate(layout.plan(plans), layout.values(values))
 
-    def watcher(first_round: int, logs: Sequence[Log], minutes: Sequence[Minute]) -> bool:
-        last, trace.minutes = last_round(logs), minutes
+    def watcher(first_round: int, logs: Sequence[Log], progress: Sequence[ProgressReport]) -> bool:
+        last, trace.progress = last_round(logs), progress
         length, rounds = last - first_round + 1, list(job.sampled(first_round))
         if job.trace_every:
-            rounds = sorted({*rounds, *(m.round_ for m in minutes if m.round_ >= first_round)})
+            rounds = sorted({*rounds, *(m.round_ for m in progress if m.round_ >= first_round)})
         iterates = {r: sample(place, r, logs) for place, r in enumerate(rounds) if r <= last}
         stages = np.max([log.stages for log in logs], axis=0).astype(np.intp)[:length]
         trace.extend(stages, np.sum([log.totals for log in logs], axis=0).T[:length], iterates)

@@ -18,6 +18,7 @@ from distsel.files import read_json
 from distsel.options import CentralOptions, NonNegative
 from distsel.report.routes import plan_table
 from distsel.report.summary import summary
+from distsel.report.terminal import Parts
 from distsel.runs.iterates import iterates_table
 from distsel.runs.messages import MessageFile
 from distsel.runs.saved import Columns, Saved, Stored
@@ -165,6 +166,9 @@ class Result(Saved):
         return graph
 
     def __repr__(self) -> str:
+        return f"status: {self.status}\n{super().__repr__()}"
+
+    def _summary(self) -> Parts:
         return summary(self._document)
 
     def figures(self) -> dict[str, Figure]:

@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict
 from distsel import __version__
 from distsel.files import check_format, claim, csv_text, document_in, read_json, write_atomically
 from distsel.options import NetworkOptions, validate
+from distsel.report.terminal import Parts, as_text
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -88,6 +89,12 @@ class Saved:
     def to_json(self) -> str:
         return json.dumps(self._document, allow_nan=False)
 
+    def __repr__(self) -> str:
+        return as_text(self._summary())
+
+    def _summary(self) -> Parts:
+        raise NotImplementedError
+
     def figures(self) -> dict[str, Figure]:
         raise NotImplementedError
 
@@ -122,7 +129,10 @@ class Saved:
 def drawings(saved: Saved) -> dict[str, bytes]:
     """Its figures and its page, by the names of their files."""
     from distsel.report.page import page
-    from distsel.report.style import rendered
+    from distsel.report.style import narrowed, rendered
 
-    files = rendered(saved.figures())
-    return files | {"report.html": page(saved.to_dict(), repr(saved), files).encode()}
+    files = rendered(figures := saved.figures())
+    figures.pop("network", None)  # the page draws its own
+    narrow = rendered({name: narrowed(figure) for name, figure in figures.items()}, ["png"])
+    pictures = {name: (files[f"{name}.png"], narrow[f"{name}.png"]) for name in figures}
+    return files | {"report.html": page(saved.to_dict(), saved._summary(), pictures).encode()}

@@ -108,7 +108,7 @@ def run_sensors(
         found["relaxed"] = distances(problem, run.relaxed_plan or run.plan, optimum)
     if run.proof and found["verified"]:
         found["proof"] = dict(zip(Proof._fields[:-1], run.proof, strict=False))
-    if isinstance(refused := trace.minute_at(trace.rounds).error, central.Infeasible):
+    if isinstance(refused := trace.report_at(trace.rounds).error, central.Infeasible):
         found["lowest_gamma"] = refused.lowest_gamma
     if reference:
         found["reference"] = _comparison(problem, run.plan, reference, counting_floor(options))
@@ -136,13 +136,13 @@ def _run(
     outcomes, seconds = engine.run(job, layout.shares, watch(trace, job, layout, go_on, messages))
     statuses = layout.by_sensor([outcome.status for outcome in outcomes])
     relaxed = [outcome.relaxed_plan for outcome in outcomes if outcome.relaxed_plan]
-    relaxed_plan, minute = layout.plan(relaxed) if relaxed else None, trace.minute_at(trace.rounds)
-    if isinstance(minute.error, central.SolverFailure):
-        raise minute.error
-    if minute.rates and not job.settings.relaxed:
-        relaxed_plan = layout.plan_in(minute)
+    relaxed_plan, report = layout.plan(relaxed) if relaxed else None, trace.report_at(trace.rounds)
+    if isinstance(report.error, central.SolverFailure):
+        raise report.error
+    if report.rates and not job.settings.relaxed:
+        relaxed_plan = layout.plan_in(report)
     return Run(
-        *_ending(problem, statuses, trace.rounds, job, minute.error),
+        *_ending(problem, statuses, trace.rounds, job, report.error),
         _of_the_living(problem, layout.plan(outcome.plan for outcome in outcomes), job),
         relaxed_plan and _of_the_living(problem, relaxed_plan, job),
         layout.bill([outcome.joules for outcome in outcomes]),

@@ -114,10 +114,20 @@ def test_a_long_solve_shows_progress_and_ends_at_ctrl_c():
     assert (process.returncode, "Picked" in rest, "Traceback" in rest) == (130, False, False)
 
 
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
+def test_help_is_short(capsys, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    with pytest.raises(SystemExit):
+        parse([*command, "--help"])
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) <= 50
+    assert any("--help-all" in line for line in lines)
+
+
 @pytest.mark.parametrize("name", ["run", "central", "scenario"])
 def test_help_leads_with_examples_and_ends_with_the_exit_codes(capsys, name):
     with pytest.raises(SystemExit):
-        parse([name, "--help"])
+        parse([name, "--help-all"])
     text = capsys.readouterr().out
     assert text.index("examples:") < text.index("\n  --gamma") < text.index("\n  --snr")
     assert "5 the plan fails the audit" in text

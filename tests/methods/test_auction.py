@@ -198,8 +198,8 @@ def test_the_computer_reaches_the_same_plan_from_the_counted_bytes_alone(method)
             if block.peers[edge] == point and not post.broadcast
         ]
         twin.step(round_, {0: letters})
-    assert twin.minutes[-1].rates
-    assert twin.minutes == host.program.minutes
+    assert twin.progress[-1].rates
+    assert twin.progress == host.program.progress
 
 
 def test_locality_news_travels_one_hop_a_round():

@@ -38,9 +38,10 @@ from distsel.node.contract import IN, OUT, Indices, Records, Settings, Vector
 
 SPARE_LINKS = 2  # in a profile, beyond the parent's and the uplinks
 MOST_LINKS = 6  # that gain, in each direction of one offer
-# In a network with more than SMALL sensors for each dimension, enough of them lie within NEAR
-# transmissions of an access point, and only those make a first bid.
-SMALL, NEAR = 20, 2.5
+# First bids only give the computer a plan to start from; who is left out can bid at the next call.
+# So in a large network only those near an access point make one, which saves most of the bytes.
+LARGE_NETWORK = 20  # sensors for each dimension; with fewer, those near may not span the parameter
+NEAR = 2.5  # expected transmissions: two good hops
 NOISE = 1e-9  # of the link's cost: a smaller gain is rounding
 RIDGE = 1e-3  # of the bidders' information, with which the choice among first bids starts
 
@@ -80,7 +81,7 @@ class Bidder:
         receiving = settings.alpha_links + receive * own.highest[:, IN] + listen
         self._link_costs = np.column_stack([np.full(len(own.peers), self._send_cost), receiving])
         # In Algorithm 1 no link's probability is above the rate.
-        self._choked = (
+        self._too_weak = (
             settings.problem == "ssls" and own.lowest[:, OUT].sum() < own.profile.max_rate
         )
 
@@ -96,7 +97,7 @@ class Bidder:
     def strength(self) -> float:
         """With no member's price in reach, it bids only if this times Y's eigenvalue passes 1."""
         profile, gains = self._own.profile, self._gains_at_floor().sum()
-        if self._choked:
+        if self._too_weak:
             return 0.0
         spare = self._waking_cost - gains
         worth = self._rate_cost + self._settings.alpha_links * self.floor * profile.max_rate + spare
@@ -125,8 +126,8 @@ class Bidder:
     def first_bid(self) -> Offer | None:
         """Before there are prices, a bid is the inverse of a rough cost."""
         settings = self._settings
-        far = self.floor >= NEAR and settings.sensors > SMALL * settings.dimension
-        if (self._choked or far) and not self._own.profile.min_rate:
+        far = self.floor >= NEAR and settings.sensors > LARGE_NETWORK * settings.dimension
+        if (self._too_weak or far) and not self._own.profile.min_rate:
             return None
         node = self._rate_cost + self._waking_cost
         cost = (node + self._send_cost * self._own.profile.max_rate) * self.floor
@@ -155,7 +156,7 @@ class Bidder:
     def answer(self, call: Call) -> tuple[Offer | None, float]:
         """Its bid, if it has one; and the gains of the links that did not fit in it."""
         own, link_cost = self._own, self._settings.alpha_links
-        if self._choked:
+        if self._too_weak:
             return None, 0.0
         peers = own.peers.tolist()
         announced = np.array([call.flow_prices.get(peer, np.nan) for peer in peers])

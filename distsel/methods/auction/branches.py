@@ -29,9 +29,9 @@ from distsel.node.contract import Indices, Mask, Settings, Status, Vector
 
 # The first survey uses only links at least this good both ways. A lower value means more
 # listeners to each beacon; a higher one, lower floors and so more idle bids.
-STRONG = 0.25
+GOOD_LINK = 0.25
 # Each later survey goes lower, but by degrees: under arq, a faint link is very dear to speak on.
-WEAKEST = (STRONG, 0.07, 0.015, 1e-3, 1e-5, 0.0)
+WEAKEST = (GOOD_LINK, 0.07, 0.015, 1e-3, 1e-5, 0.0)
 SLOWEST = 24  # rounds: the longest that a weak link delays a beacon
 # A message that may come at any time is sent only in one round of so many, staggered by depth so
 # that it runs along the tree without a pause. Its receiver listens only then.
@@ -44,7 +44,9 @@ HEADER, ACKNOWLEDGEMENT = 19, 11  # bytes, roughly: enough to choose between two
 def delays(chances: Vector) -> Vector:
     """A link's length in rounds: its expected transmissions, with faint links drawn closer."""
     tries = 1 / np.maximum(chances, 1e-30)
-    return np.minimum(tries, np.minimum(1 / STRONG + 2 * np.log2(1 + tries * STRONG), SLOWEST))
+    return np.minimum(
+        tries, np.minimum(1 / GOOD_LINK + 2 * np.log2(1 + tries * GOOD_LINK), SLOWEST)
+    )
 
 
 def join_rounds(beacon_round: int, qualities: Vector) -> Indices:

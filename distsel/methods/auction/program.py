@@ -22,9 +22,9 @@ from distsel.node.contract import (
     Block,
     Inbox,
     Mask,
-    Minute,
     Observed,
     Post,
+    ProgressReport,
     Proof,
     Settings,
     Status,
@@ -52,7 +52,7 @@ class Nodes:
         self.sensors = [Sensor(self._own(row), settings, self._ports[row], bidding) for row in rows]
         self._first_point = len(rows)
         self.computer = self._computer(settings, bidding) if len(rows) < block.size else None
-        self.minutes: Sequence[Minute] = self.computer.minutes if self.computer else ()
+        self.progress: Sequence[ProgressReport] = self.computer.progress if self.computer else ()
         self.status = np.full(block.size, Status.CUT_OFF, dtype=np.intp)
         self.status[len(rows) :] = Status.RUNNING
         self.stage = np.zeros(block.size, dtype=np.intp)
@@ -165,7 +165,7 @@ class Nodes:
         return None
 
     def proof(self) -> Proof | None:
-        if not self.minutes or (last := self.minutes[-1]).error:
+        if not self.progress or (last := self.progress[-1]).error:
             return None
         if last.upper_bound and not last.lower_bound:  # it saw only some of the links
             return None

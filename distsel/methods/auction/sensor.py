@@ -4,9 +4,11 @@
                                                  ^                        |
                                                  +----------call----------+
 
-It joins the tree in the round that its distance gives it, in expected transmissions. So the
-nearest speak first, and one beacon each finds the shortest routes (Dial's algorithm). That
-distance, up to HIGHEST_FLOOR, is the *floor* that it promises for its flow price.
+A sensor's *distance* is the expected transmissions on its best route to an access point. The
+invariant of the beacons is that time stands for distance: a sensor at distance d sends its one
+beacon d rounds after the access points send theirs. That round is its *turn*. So the nearest speak
+first, and by its turn a sensor has heard every neighbour that could shorten its route (Dial's
+algorithm). Its distance, up to HIGHEST_FLOOR, is the *floor* that it promises for its flow price.
 """
 
 from __future__ import annotations
@@ -19,8 +21,8 @@ import numpy as np
 
 from distsel.methods.auction.bidding import Bidder, Own, choose, most_bids
 from distsel.methods.auction.branches import (
+    GOOD_LINK,
     PERIOD,
-    STRONG,
     WIDE_PERIOD,
     Branches,
     delays,
@@ -45,7 +47,7 @@ from distsel.node.contract import OUT, Settings, Status
 from distsel.node.states import following
 
 # With floors no higher, a link too weak for beacons cannot gain, whatever its receiver's floor.
-HIGHEST_FLOOR = round(1 / STRONG)
+HIGHEST_FLOOR = round(1 / GOOD_LINK)
 
 
 class State(Enum):
@@ -77,7 +79,7 @@ class Sensor:
         self._table = TRANSITIONS | (AFTER_A_LOSS if port.lossy else {})
         self.role = Role(own.address, 0.0, np.zeros(0, SHARE))
 
-        self._strong, self._uplinks = own.qualities >= STRONG, own.peers >= settings.sensors
+        self._strong, self._uplinks = own.qualities >= GOOD_LINK, own.peers >= settings.sensors
         self._lengths = delays(np.maximum(own.lowest[:, OUT], own.qualities))
         self._beacons: dict[int, tuple[int, Beacon]] = {}  # by edge, with the round of sending
         self._distance = self._turn = math.inf  # its turn is a round, with a fraction
@@ -124,12 +126,16 @@ class Sensor:
         self._beacons[edge] = sent, beacon
         way = beacon.distance + self._lengths[edge]
         self._distance = min(self._distance, max(way, HIGHEST_FLOOR) if beacon.wide else way)
+        # By the invariant, the neighbour sent it the whole part of its distance after the start.
         self._turn = min(self._turn, sent + way - int(beacon.distance))
 
     def _await_turn(self, round_: int) -> None:
-        """It listens to a neighbour only while a beacon from there could bring its turn forward."""
-        useful = np.maximum(np.ceil(self._turn - self._lengths).astype(np.intp) - 1, round_ - 1)
-        self._listened = np.minimum(self._listened, useful)
+        """It listens to a neighbour only while a beacon from there could bring its turn forward.
+
+        One that is sent in round t, over a link of length L, gives a turn of t + L at the earliest.
+        """
+        last_useful = np.ceil(self._turn - self._lengths).astype(np.intp) - 1
+        self._listened = np.minimum(self._listened, np.maximum(last_useful, round_ - 1))
         self._port.stop_listening(slice(None), after=self._listened)
         self._port.stop_listening(list(self._beacons))
         if round_ < int(self._turn):
@@ -138,6 +144,12 @@ class Sensor:
             self._join(round_)
 
     def _join(self, round_: int) -> None:
+        self._move("its round")
+        self._join_parent(round_)
+        self._send_beacon(round_)
+
+    def _join_parent(self, round_: int) -> None:
+        """It tells its parent in the one round in which that listens for it, unless it is late."""
         own, port, bidder = self._own, self._port, self._bidder
 
         def transmissions(edge: int) -> float:
@@ -150,9 +162,11 @@ class Sensor:
         self._depth = beacon.depth + 1
         slot = max(int(join_rounds(sent, own.qualities[bidder.parent])), round_)
         port.send(slot, Letter(bidder.parent, "join", b""))
-        self._move("its round")
         self._gather_until(slot + 1)
 
+    def _send_beacon(self, round_: int) -> None:
+        """With its floor. It also notes floors for the neighbours that have not spoken yet."""
+        port, bidder = self._port, self._bidder
         # Past the highest floor, only the fraction matters, to keep the turns in order.
         distance = (
             self._distance if self._distance < HIGHEST_FLOOR else HIGHEST_FLOOR + self._turn % 1

@@ -52,7 +52,7 @@ class Coba:
         self._iterations = np.zeros(rows)
         self._factors = np.tile(np.eye(m), (rows, 1, 1))
         self._information = np.zeros((rows, packed_size(m)))
-        self._scales = np.ones((3, rows))  # a typical cost, a typical yield, and J
+        self._scales = np.ones((3, rows))  # a typical cost, a typical information, and J
         self._mixing = np.zeros(edges)  # Metropolis weights
         self._listeners = np.zeros(edges, dtype=bool)  # those that need the flow price
         self._tried = np.zeros(edges, dtype=bool)  # those whose flow price this end needs
@@ -66,15 +66,19 @@ class Coba:
         self._mean_copies, self._mean_prices = self._copies.copy(), np.zeros(edges)
 
     def appoint(self, row: int, criterion: Criterion) -> None:
-        """Every sensor holds a share of the demand, so the chair's part is like any other."""
+        """Every sensor holds a share of the demand, so the leader's part is like any other."""
 
     def start(self, round_: int, briefing: Briefing) -> None:
         rows, edges = briefing.rows, briefing.rows[self._block.owners]
         self._briefed |= rows
         self._factors[rows] = briefing.factors[rows]
         self._information[rows] = briefing.information[rows]
-        self._scales[:, rows] = briefing.cost[rows], briefing.yield_[rows], briefing.sensors[rows]
-        self._copies[rows] *= (briefing.cost / briefing.yield_)[rows, None]
+        self._scales[:, rows] = (
+            briefing.cost[rows],
+            briefing.typical_information[rows],
+            briefing.sensors[rows],
+        )
+        self._copies[rows] *= (briefing.cost / briefing.typical_information)[rows, None]
         # The degrees leave out the weak link that the tree may need, hence one more.
         weights = metropolis_weights(*(briefing.degrees + 1).T)
         self._mixing[edges] = (briefing.consensus * weights)[edges]
@@ -167,12 +171,12 @@ class Coba:
         self._iterations += self._briefed
 
     def _price_information(self) -> None:
-        factors, (cost, yield_, sensors) = self._factors, self._scales
+        factors, (cost, typical_information, sensors) = self._factors, self._scales
         shares = pack(cheapest_mean_square(factors, unpack(self._copies, factors.shape[1])))
         shares *= ((1 + self.margins) / sensors)[:, None]
         fresh = self._newest_share()
         self._mean_copies += fresh[:, None] * (self._copies - self._mean_copies)
-        step = INFORMATION_STEP * self._steps() * self._briefed * cost / yield_**2
+        step = INFORMATION_STEP * self._steps() * self._briefed * cost / typical_information**2
         self._copies += step[:, None] * (shares - self._rates[:, None] * self._information)
 
     def _price_routing(self) -> None:

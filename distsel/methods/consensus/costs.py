@@ -49,7 +49,7 @@ class Costs:
         self.alive = block.batteries > 0
         # In Algorithm 1 no link's probability is above the rate, so some sensors can never be on.
         capacity = block.total(block.reliabilities[:, OUT])
-        self.choked = (settings.problem == "ssls") & (capacity < block.max_rates)
+        self.too_weak = (settings.problem == "ssls") & (capacity < block.max_rates)
         own, owners = own_weights(settings, block.batteries, block.max_rates), block.owners
         self._first_nodes, self._first_links = (
             np.column_stack([own.rate, own.awake]),
@@ -83,14 +83,14 @@ class Costs:
         links = self._settings.alpha_links * self._block.total(choice.probabilities > 0)
         return (self._first_nodes * (choice.nodes > 0)).sum(axis=1) + links
 
-    def reweight(self, rows: Mask, choice: Choice, softness: Vector, suspects: Mask) -> None:
+    def reweight(self, rows: Mask, choice: Choice, epsilon_factor: Vector, suspects: Mask) -> None:
         """w = w0 (1 + eps) / (eps + x).
 
         The paper's rule divides the last weight instead. With inexact solves that kills needed
         sensors before the prices can rise to call them back; these weights stay bounded.
         """
         owners = self._block.owners
-        epsilon = np.where(rows, self._settings.epsilon * softness, 1.0)
+        epsilon = np.where(rows, self._settings.epsilon * epsilon_factor, 1.0)
         top = np.minimum(1 + epsilon, DEAREST * epsilon) * np.where(suspects, SUSPICION, 1.0)
         nodes = top[:, None] / (epsilon[:, None] + choice.nodes)
         self._scale(rows, nodes, top[owners] / (epsilon[owners] + choice.probabilities))

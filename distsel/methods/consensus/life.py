@@ -1,4 +1,4 @@
-"""A sensor's whole life: elect a chair, run a solver, check the plan when told, and stop.
+"""A sensor's whole life: elect a leader, run a solver, check the plan when told, and stop.
 
     ELECTING --order heard--> WAITING --start--> SOLVING --check--> CHECKING
                                  |                | | ^                 |
@@ -7,12 +7,12 @@
                                  |                |                 |
                                  +------stop------+-----------------+--> STOPPED
 
-`start`, `check`, `retire` and `stop` are the chair's orders, each in the round that it names. The
+`start`, `check`, `retire` and `stop` are the leader's orders, each in the round that it names. The
 solver goes on iterating during a check, which works on a frozen copy. `start` comes again if the
 solver is getting nowhere.
 
 Once the relaxed problem is solved, only its *core* goes on: the nodes and links of its plan, and
-the tree between those nodes and the chair. All others retire. They stop at once, unless sensors
+the tree between those nodes and the leader. All others retire. They stop at once, unless sensors
 may die: then they wait for the stop, since it may fall to them to notice a death.
 """
 
@@ -26,7 +26,7 @@ from functools import partial
 import numpy as np
 
 from distsel.methods.consensus.checks.bound import Bound
-from distsel.methods.consensus.checks.chair import Chair
+from distsel.methods.consensus.checks.leader import Leader
 from distsel.methods.consensus.checks.orders import (
     MINIMA,
     Census,
@@ -50,9 +50,9 @@ from distsel.node.contract import (
     Inbox,
     Indices,
     Mask,
-    Minute,
     Observed,
     Post,
+    ProgressReport,
     Proof,
     Records,
     Settings,
@@ -111,13 +111,13 @@ class Life:
         self._repair = Repair(block, settings, self._solver.shared_prices)
         self._bound = Bound(block, settings, self._costs)
         self._newest = Newest(len(block.owners))
-        self._chairs: dict[int, Chair] = {}
+        self._leaders: dict[int, Leader] = {}
         parts = self._election, self._routes, self._poll, self._repair, self._solver
         self.topics = {name: record for part in parts for name, record in part.topics.items()}
 
         self.status = np.zeros(rows, dtype=np.intp)
         self.stage = np.zeros(rows, dtype=np.intp)
-        self.minutes: Sequence[Minute] = ()
+        self.progress: Sequence[ProgressReport] = ()
         self._states = np.full(rows, State.ELECTING)
         self._table = TRANSITIONS | (AFTER_A_LOSS if settings.lossy else {})
         self._present = {State.ELECTING}  # the states that some row is in
@@ -141,16 +141,16 @@ class Life:
         best_link = np.zeros(block.size)
         np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
         cost = self._costs.nodes.sum(axis=1) + self._costs.sending + self._costs.utilities
-        choked = self._costs.choked
+        too_weak = self._costs.too_weak
         census = Census(
             uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
             cheapness=1 / np.where(cost > 0, cost, 1.0),
             ceiling=self._costs.ceiling(),
-            overloaded=(choked & (block.min_rates > 0))
+            overloaded=(too_weak & (block.min_rates > 0))
             | (block.min_rates * block.max_rates > best_link),
         )
         return np.column_stack(
-            [*census, outer(block.regressors * ~choked[:, None])[:, : self._matrix]]
+            [*census, outer(block.regressors * ~too_weak[:, None])[:, : self._matrix]]
         )
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
@@ -164,8 +164,8 @@ class Life:
             posts += self._vote(round_, inbox)
         if self._settings.route_prices and (State.ELECTING in self._present or "route" in inbox):
             posts += self._routes.step(inbox, self._states == State.ELECTING)
-        for row, chair in self._chairs.items():
-            self._preside(round_, row, chair)
+        for row, leader in self._leaders.items():
+            self._preside(round_, row, leader)
         for kind, rows, orders in self._poll.due(round_):
             self._obey[kind](round_, rows, orders)
         if self._present & ITERATING:
@@ -215,7 +215,7 @@ class Life:
         return {name: dict(zip(rows.tolist(), values[name], strict=True)) for name in values}
 
     def proof(self) -> Proof | None:
-        return next(filter(None, (chair.proof() for chair in self._chairs.values())), None)
+        return next(filter(None, (leader.proof() for leader in self._leaders.values())), None)
 
     def _iterate_or(self, choice: Choice, chosen: Mask) -> tuple[Vector, Vector]:
         rates, links = self._solver.iterate()
@@ -228,13 +228,13 @@ class Life:
         posts = self._election.step(round_, inbox, self._states == State.ELECTING)
         while self._election.elected:
             row, outcome = self._election.elected.popitem()
-            self._chairs[row] = Chair(self._settings, self._solver.starts_again, *outcome)
+            self._leaders[row] = Leader(self._settings, self._solver.starts_again, *outcome)
         return posts
 
-    def _preside(self, round_: int, row: int, chair: Chair) -> None:
+    def _preside(self, round_: int, row: int, leader: Leader) -> None:
         if (sums := self._poll.totals.pop(row, None)) is not None:
-            chair.hear(round_, sums)
-        if order := chair.order(round_, partial(self._solver.information_price, row)):
+            leader.hear(round_, sums)
+        if order := leader.order(round_, partial(self._solver.information_price, row)):
             self._poll.issue(order[0], np.array([row]), order[1])
             self._notice_orders()
 
@@ -246,7 +246,7 @@ class Life:
             whitened = (whitening * block.regressors[:, None, :]).sum(axis=2)
             self._information[rows] = outer(whitened[rows])
         scales = np.ones((3, block.size))
-        scales[:, rows] = orders["cost"], orders["yield"], orders["sensors"]
+        scales[:, rows] = orders["cost"], orders["typical information"], orders["sensors"]
         election = self._election
         self._tree = election.tree
         consensus = election.tree if settings.tree_consensus else election.tree | election.strong
@@ -254,9 +254,9 @@ class Life:
         link_prices = np.zeros((len(block.owners), 2))
         if settings.route_prices:
             link_prices = settings.alpha_links * self._routes.prices()
-        for row, chair in self._chairs.items():
-            if chair.criterion and row in rows:
-                self._solver.appoint(row, chair.criterion)
+        for row, leader in self._leaders.items():
+            if leader.criterion and row in rows:
+                self._solver.appoint(row, leader.criterion)
         self._solver.start(
             round_,
             Briefing(
@@ -264,7 +264,7 @@ class Life:
                 factors=whitening / np.sqrt(settings.gamma),
                 information=self._information,
                 cost=scales[0],
-                yield_=scales[1],
+                typical_information=scales[1],
                 sensors=scales[2],
                 link_prices=link_prices,
                 parents=election.parents,
@@ -346,13 +346,15 @@ class Life:
         reweight, challenge, polish = (
             self._mask(rows[orders["do"] & do > 0]) for do in (Do.REWEIGHT, Do.CHALLENGE, Do.POLISH)
         )
-        softness = np.ones(block.size)
-        softness[rows] = orders["softness"]
+        epsilon_factor = np.ones(block.size)
+        epsilon_factor[rows] = orders["epsilon_factor"]
         suspects = self._mask(rows[orders["suspect"] == block.addresses[rows]])
         self._challenged |= suspects
         self._suspects[rows] = suspects[rows]
-        costs.reweight(reweight, choice_of(block, *self._solver.iterate()), softness, suspects)
-        costs.reweight(challenge, self._kept, softness, suspects)
+        costs.reweight(
+            reweight, choice_of(block, *self._solver.iterate()), epsilon_factor, suspects
+        )
+        costs.reweight(challenge, self._kept, epsilon_factor, suspects)
         costs.confine(polish, self._kept)
         self.stage[reweight], self.stage[polish] = Stage.REWEIGHTING, Stage.ROUNDING
 

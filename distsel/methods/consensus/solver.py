@@ -13,16 +13,16 @@ from distsel.node.contract import Inbox, Indices, Mask, Post, Vector
 
 @dataclass(frozen=True, eq=False)
 class Briefing:
-    """What the sensors know once the chair's first order has come. Arrays have every row."""
+    """What the sensors know once the leader's first order has come. Arrays have every row."""
 
     rows: Mask  # the sensors that start now
     factors: Vector  # F = P / sqrt(gamma)
     information: Vector  # P B_i P', packed
     cost: Vector  # a typical sensor's cost at full rate
-    yield_: Vector  # a typical sensor's tr(P B_i P')
+    typical_information: Vector  # a typical sensor's tr(P B_i P')
     sensors: Vector  # how many take part
     link_prices: Vector  # a first guess at each edge's (out, in) prices
-    parents: Indices  # the edge towards the chair; -1 at the chair
+    parents: Indices  # the edge towards the leader; -1 at the leader
     consensus: Mask  # the edges on which the price of information is agreed
     degrees: Vector  # each edge's (own, other) end's number of such edges
 
@@ -37,10 +37,10 @@ class Solver(Protocol):
     def start(self, round_: int, briefing: Briefing) -> None: ...
 
     def appoint(self, row: int, criterion: Criterion) -> None:
-        """This row is the chair."""
+        """This row is the leader."""
 
     def announce(self, rows: Mask, prices: Vector) -> None:
-        """A check has brought these rows the chair's Y."""
+        """A check has brought these rows the leader's Y."""
 
     def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
         """From now on these rows are off, and nothing is said on these edges."""
@@ -67,4 +67,4 @@ class Solver(Protocol):
         """For the observer: each row's copy of Y, packed, and the price of its flow."""
 
     def information_price(self, row: int) -> Vector:
-        """The chair's copy of Y, packed."""
+        """The leader's copy of Y, packed."""

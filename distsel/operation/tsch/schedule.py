@@ -24,6 +24,7 @@ from distsel.operation.tsch.packing import LINK, SLOT, Packer, spread
 from distsel.options import NonNegative, Positive, ScheduleOptions, overlay, validate
 from distsel.report.routes import listed
 from distsel.report.schedule import schedule_summary
+from distsel.report.terminal import Parts
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.text import counted
@@ -71,7 +72,7 @@ class Schedule(Saved):
 
     NAME, TABLES, FIGURES, SHAPE = "schedule", ("cells", "nodes"), ("slotframe",), _Shape
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Parts:
         return schedule_summary(self._document)
 
     def figures(self) -> dict[str, Figure]:

@@ -1,7 +1,8 @@
 """What the page shows of each kind of document.
 
 The page has *views* of the network side by side, and a slider over *steps*. A view has a *frame*
-for each step, or one for them all. A *series* has a value for each step. In a frame, a node is its
+for each step, or one for them all. A *series* has a value for each step.
+A comparison has a table of *choices* in place of the slider. In a frame, a node is its
 place among the sensors and then the access points.
 """
 
@@ -13,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from distsel.report.comparison import remark, size_measure
+from distsel.report.comparison import cell, remark, size_measure
 from distsel.report.lifetime import days
-from distsel.report.places import places_of
+from distsel.report.page.answers import best_value, kind_of
+from distsel.report.places import places_of, remark_on_places
 from distsel.report.routes import Document, active_links, deaths, measuring
 from distsel.report.summary import QUALITY
 from distsel.scenarios.scenario import Scenario
@@ -23,7 +25,6 @@ from distsel.scenarios.scenario import Scenario
 Contents = dict[str, Any]
 Framer = Callable[[Document], Contents]
 STEPS = 150  # the most, where the document has a choice
-FAINT_LEFT_OUT = "Before the last round, faint rates and links are left out."
 NO_FRAMES = "This result holds no earlier plans, so the network is that of the last round."
 
 
@@ -45,7 +46,7 @@ def contents(document: Document) -> Contents:
             ],
         }
 
-    kind = document["format"].removeprefix("distsel-").partition("/")[0]
+    kind = kind_of(document)
     tellers = {
         "result": _result,
         "comparison": _comparison,
@@ -54,6 +55,7 @@ def contents(document: Document) -> Contents:
         "lifetime": _life,
     }
     told: Contents = {"steps": [], "series": [], "facts": {}, "note": "", "deaths": []}
+    told |= {"choices": []}
     told |= tellers[kind](document, frame)
     told.setdefault("first", max(len(told["steps"]) - 1, 0))
     if kind == "result":
@@ -64,6 +66,7 @@ def contents(document: Document) -> Contents:
         {
             "id": name,
             "at": np.asarray(places[name], float).tolist(),
+            "placed": name in scenario.positions or not to_scale,
             "facts": {
                 label: _short(by_id[name], 9 if label == "position" else 4)
                 for label, by_id in facts.items()
@@ -72,8 +75,9 @@ def contents(document: Document) -> Contents:
         }
         for name in ids
     ]
-    network = f"{scenario}." + ("" if to_scale else " Laid out by its links, and not to scale.")
-    return told | {"nodes": nodes, "sensors": scenario.network.size, "network": network}
+    told["note"] = f"{remark_on_places(scenario)} {told['note']}".strip()
+    told |= {"nodes": nodes, "sensors": scenario.network.size, "toScale": to_scale}
+    return told | {"network": str(scenario)}
 
 
 def _data(scenario: Scenario) -> dict[str, Mapping[str, Any]]:
@@ -111,46 +115,40 @@ def _result(document: Document, frame: Framer) -> Contents:
     views = [{"title": settings["method"], "frames": [*earlier, frame(document)]}]
     if "reference" in document:
         views.append({"title": central, "frames": [frame(document["reference"])]})
-    errors = {"error against the relaxed optimum": "error"}
+    label, name = "Error in the relaxed problem", "error"
     if "reference" not in document:
-        errors = {"constraint violation": "violation"}
-    notes = [FAINT_LEFT_OUT if earlier else NO_FRAMES]
-    if "reference" in document and document["verified"] and not settings["relaxed"]:
-        notes.append("A sparse plan costs more than the relaxed optimum, so its error is not 0.")
-    columns = errors | {"joules so far": "joules"}
+        label, name = "Constraint violation in the relaxed problem", "violation"
+    errors = [trace[name][k] for k in rows]
+    for step, k in enumerate(rows if document.get("relaxed") else ()):
+        # A sparse plan costs more than the relaxed optimum, and that is no error.
+        if k == last or trace["stage"][k] in ("reweighting", "rounding"):
+            errors[step] = document["relaxed"].get(name)
     return {
         "title": f"A run of {settings['method']}: {ending}",
         "views": views,
         "axis": "round",
         "steps": [_step(n := trace["round"][k], f"round {n:,}: {trace['stage'][k]}") for k in rows],
         "series": [
-            _series(label, [trace[name][k] for k in rows], log=name != "joules")
-            for label, name in columns.items()
+            _series(label, errors, log=True),
+            _series("Joules so far", [trace["joules"][k] for k in rows]),
         ],
         "facts": {"joules to decide, in all": document["traffic"].get("joules_by_sensor", {})},
-        "note": " ".join(notes),
+        "note": "" if earlier else NO_FRAMES,
     }
 
 
 def _comparison(document: Document, frame: Framer) -> Contents:
     rows, (size, heading) = document["rows"], size_measure(document)
-    views = [{"title": "this way's plan", "frames": list(map(frame, rows)) or [frame({})]}]
-    if central := [row for row in rows if row["kind"] == "central" and row["verified"]]:
-        best = min(central, key=lambda row: row[size])
-        views.append({"title": f"the best central plan ({best['name']})", "frames": [frame(best)]})
+    frames = [frame(row) | {"title": row["name"]} for row in rows]
+    choices = [
+        [row["name"], cell(row[size]) if row["verified"] else remark(row), cell(row["joules"])]
+        for row in rows
+    ]
     return {
         "title": "Central or distributed?",
-        "views": views,
-        "axis": "way to decide",
-        "first": next((k for k, row in enumerate(rows) if row["name"] == "auction"), 0),
-        "steps": [
-            _step(k, ", ".join(filter(None, (row["name"], row["kind"], remark(row)))))
-            for k, row in enumerate(rows, 1)
-        ],
-        "series": [
-            _series(heading, [row[size] for row in rows], joined=False),
-            _series("joules to decide", [row["joules"] for row in rows], log=True, joined=False),
-        ],
+        "views": [{"title": "no plan", "frames": frames or [frame({})]}],
+        "first": rows.index(best) if (best := best_value(document)) else 0,
+        "choices": [["Show the plan of", heading, "joules"], *choices] if rows else [],
     }
 
 
@@ -195,15 +193,15 @@ def _life(document: Document, frame: Framer) -> Contents:
     rows, quality = _spaced(len(plans)), QUALITY[document["settings"]["criterion"]]
     frames = [frame(plans[k]) | {"batteries": _short(charges[k], 3)} for k in rows]
     return {
-        "title": f"A network's life: {days(document['days'])} days",
+        "title": "A network's life",
         "views": [{"title": document["settings"]["method"], "frames": frames}],
         "axis": "day",
         "first": 0,
         "steps": [_step(starts[k], f"day {days(starts[k])}: {names[k]}") for k in rows],
         "series": [
-            _series(f"mean {quality}", [plans[k].get("mean_quality") for k in rows]),
-            _series("mean battery", [float(np.mean(charges[k])) for k in rows]),
-            _series("joules spent deciding", [spent[k] for k in rows]),
+            _series(f"Mean {quality}", [plans[k].get("mean_quality") for k in rows]),
+            _series("Mean battery", [float(np.mean(charges[k])) for k in rows]),
+            _series("Joules spent deciding", [spent[k] for k in rows]),
         ],
     }
 
@@ -216,8 +214,8 @@ def _step(at: float, label: str) -> Contents:
     return {"at": at, "label": label}
 
 
-def _series(name: str, values: Sequence[Any], log: bool = False, joined: bool = True) -> Contents:
-    return {"name": name, "values": _short(values), "log": log, "joined": joined}
+def _series(name: str, values: Sequence[Any], log: bool = False) -> Contents:
+    return {"name": name, "values": _short(values), "log": log}
 
 
 def _short(value: Any, digits: int = 4) -> Any:

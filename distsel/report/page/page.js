@@ -6,6 +6,7 @@ const data = JSON.parse(byId("data").textContent);
 const state = { step: data.first, node: null, zoom: 1, timer: null };
 const SIDE = 400; // of a view, in its own units
 const MARGIN = 18;
+const FOOT = data.toScale ? 20 : 0; // below a view, for its scale
 const LABELLED = 40; // the most nodes whose ids are written
 const STEP_MS = 180;
 
@@ -46,7 +47,7 @@ function planOf(view) {
     if (frame.batteries?.[node] === 0 || dead.has(node)) return "dead";
     return rates.has(node) ? "sensor" : hops.has(node) ? "relay" : "off";
   }
-  return { ...frame, rates, hops, role };
+  return { title: view.title, ...frame, rates, hops, role };
 }
 
 // Every link that the node's messages may take.
@@ -74,7 +75,7 @@ const field = (() => {
       height / 2 - (at[1] - centre[1]) * scale * state.zoom,
     ]);
   }
-  return { height, places };
+  return { height, places, scale };
 })();
 
 function arrow([x1, y1], [x2, y2], size) {
@@ -85,9 +86,41 @@ function arrow([x1, y1], [x2, y2], size) {
   return `M${x1},${y1}L${x2},${y2}${head}`;
 }
 
+// A bar of a round length, in the units of the positions.
+function scaleBar() {
+  const most = SIDE / 4 / (field.scale * state.zoom);
+  const power = 10 ** Math.floor(Math.log10(most));
+  const length = power * [5, 2, 1].find((factor) => factor * power <= most);
+  const [end, y] = [10 + length * field.scale * state.zoom, field.height + FOOT - 9];
+  return [
+    svg("path", { class: "scale", d: `M10,${y - 5}v5H${end}v-5` }),
+    svg("text", { x: end + 6, y: y + 1 }, [`${Number(length.toPrecision(1))} in the positions' unit`]),
+  ];
+}
+
+// Each id goes to a corner of its mark where it covers no other, or else is left out.
+function written(labels) {
+  const taken = labels.map(([, x, y, r]) => [x - r, y - r, x + r, y + r]);
+  const clear = ([l, t, r, b]) => l >= 0 && r <= SIDE && t >= 0 &&
+    taken.every((box) => r <= box[0] || l >= box[2] || b <= box[1] || t >= box[3]);
+  return labels.flatMap(([node, x, y, r]) => {
+    const letters = [...nameOf(node)];
+    const id = letters.length > 12 ? "…" + letters.slice(-8).join("") : nameOf(node);
+    const text = data.nodes[node].placed ? id : `${id} (no position)`;
+    const [width, height] = [7.5 * text.length, 13];
+    const corners = [[r, -height], [-r - width, -height], [r, 0], [-r - width, 0],
+      [-width / 2, -r - height], [-width / 2, r]];
+    const box = corners.map(([dx, dy]) => [x + dx, y + dy, x + dx + width, y + dy + height]).find(clear);
+    if (!box) return [];
+    taken.push(box);
+    const at = { x: box[0] + width / 2, y: box[3] - 2, "text-anchor": "middle" };
+    return [svg("text", { ...at, class: "id" }, [text])];
+  });
+}
+
 function networkView(view) {
   const caption = html("figcaption");
-  const picture = svg("svg", { viewBox: `0 0 ${SIDE} ${field.height}`, role: "img" });
+  const picture = svg("svg", { viewBox: `0 0 ${SIDE} ${field.height + FOOT}`, role: "img" });
   byId("views").append(html("figure", {}, [caption, picture]));
   picture.addEventListener("click", (event) => {
     const { x, y } = pointIn(picture, event);
@@ -115,27 +148,22 @@ function networkView(view) {
       const shape = role === "point" ? { x: x - r, y: y - r, width: 2 * r, height: 2 * r } : { cx: x, cy: y, r };
       const mark = svg(role === "point" ? "rect" : "circle", { ...shape, class: role, "data-node": node });
       (quiet ? idle : active).push(mark);
-      if (!quiet || node === state.node) labels.push([node, x, y - r, r + 1]);
+      if (node === state.node) labels.unshift([node, x, y, r + 4]);
+      else if (!quiet || !data.nodes[node].placed) labels.push([node, x, y, r + 1]);
     });
-    const written = labels
-      .filter(([node]) => labels.length <= LABELLED || node === state.node)
-      .map(([node, x, y, r]) => {
-        const letters = [...nameOf(node)];
-        const text = letters.length > 12 ? "…" + letters.slice(-8).join("") : nameOf(node);
-        const leftward = x > 0.8 * SIDE;
-        return svg("text", { x: leftward ? x - r : x + r, y, "text-anchor": leftward ? "end" : "start" }, [text]);
-      });
+    const ids = written(labels.filter(([node]) => labels.length <= LABELLED || node === state.node));
     const chosen = places[state.node];
     const ring = chosen ? [svg("circle", { class: "ring", cx: chosen[0], cy: chosen[1], r: 4 + 8 * size })] : [];
-    picture.replaceChildren(...[idle, links, written, active, ring].map((layer) => svg("g", {}, layer)));
+    const layers = [idle, links, ids, active, ring, data.toScale ? scaleBar() : []];
+    picture.replaceChildren(...layers.map((layer) => svg("g", {}, layer)));
     caption.textContent =
-      `${view.title}: ${counted(plan.rates.size, "sensor")}, ${counted(plan.links.length, "link")}`;
+      `${plan.title}: ${counted(plan.rates.size, "sensor")}, ${counted(plan.links.length, "link")}`;
     picture.setAttribute("aria-label", caption.textContent);
   };
 }
 
 function chart(series) {
-  const [width, height, left, top, foot] = [320, 130, 52, 8, 108];
+  const [width, height, left, top, foot] = [400, 140, 52, 8, 116];
   const scaled = series.values.map((value) =>
     value === null ? null : series.log ? Math.log10(Math.max(value, 1e-7)) : value);
   let [low, high] = span([...scaled.filter((value) => value !== null), ...(series.log ? [] : [0])]);
@@ -144,12 +172,12 @@ function chart(series) {
   const xs = data.steps.map(({ at }) => left + ((at - first) / (last - first || 1)) * (width - left - 8));
   const pieces = [[]]; // the curve breaks where there is no value
   scaled.forEach((value, k) => {
-    if (value === null || !series.joined) pieces.push([]);
+    if (value === null) pieces.push([]);
     if (value !== null) pieces.at(-1).push([xs[k], foot - ((value - low) / (high - low || 1)) * (foot - top)]);
   });
   const tick = (value) => String(Number(value.toPrecision(3)));
   const level = (value, y) =>
-    svg("text", { x: left - 6, y, "text-anchor": "end" }, [series.log ? `1e${value}` : tick(value)]);
+    svg("text", { x: left - 6, y, "text-anchor": "end" }, [series.log && Math.abs(value) > 3 ? `1e${value}` : tick(series.log ? 10 ** value : value)]);
   const below = (text, x, anchor) => svg("text", { x, y: height - 6, "text-anchor": anchor }, [text]);
   const now = svg("line", { class: "now", y1: top, y2: foot });
   const marks = pieces.flatMap((points) => points.length > 1
@@ -157,7 +185,8 @@ function chart(series) {
     : points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3 })));
   const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": series.name }, [
     svg("path", { class: "frame", d: `M${left},${top}V${foot}H${width - 8}` }),
-    level(high, top + 6), level(low, foot),
+    ...[top, (top + foot) / 2].map((y) => svg("path", { class: "grid", d: `M${left},${y}H${width - 8}` })),
+    level(high, top + 4), level(low, foot + 2),
     below(tick(first), left, "start"), below(data.axis, (left + width) / 2, "middle"),
     below(String(Number(last.toPrecision(6))), width - 8, "end"),
     ...marks, now,
@@ -171,7 +200,7 @@ function chart(series) {
 
   return function draw() {
     fill(now, { x1: xs[state.step], x2: xs[state.step] }, []);
-    value.textContent = series.values[state.step] ?? "no finite value";
+    value.textContent = series.values[state.step] ?? "none";
   };
 }
 
@@ -187,18 +216,18 @@ function likeliestRoute(node, plan) {
 
 function drawDetails() {
   const { node } = state;
-  const list = (title, facts) => [
+  const list = (title, facts) => [html("div", {}, [
     html("h2", {}, [title]),
     html("dl", {}, Object.entries(facts).flatMap(([label, value]) =>
       [html("dt", {}, [label]), html("dd", {}, [shown(value)])])),
-  ];
+  ])];
   const ends = (links, end) =>
     links.length ? links.map((link) => `${nameOf(link[end])} (${link[2]})`) : null;
   const parts = node === null ? [] : data.views.flatMap((view) => {
     const plan = planOf(view);
     const from = { "receives from": ends(plan.links.filter((link) => link[1] === node), 0) };
-    if (node >= data.sensors) return list(view.title, { role: "access point", ...from });
-    return list(view.title, {
+    if (node >= data.sensors) return list(plan.title, { role: "access point", ...from });
+    return list(plan.title, {
       role: plan.role(node),
       rate: plan.rates.get(node) ?? 0,
       ...(plan.batteries && { battery: plan.batteries[node] }),
@@ -211,7 +240,53 @@ function drawDetails() {
   byId("details").replaceChildren(...parts);
 }
 
+// A row with one cell is a heading within the table.
+function table({ title, rows, align, headed }) {
+  const headings = headed ? rows[0] : [];
+  const width = Math.max(...rows.map((row) => row.length));
+  const line = ([name, ...cells]) => html("tr", {}, [
+    html("th", cells.length ? { scope: "row" } : { colspan: width }, [name.replace?.(/^- /, "") ?? name]),
+    ...Array.from({ length: cells.length && width - 1 }, (_, k) =>
+      html("td", { "data-heading": headings[k + 1] ?? "" }, cells[k] ? [cells[k]] : [])),
+  ]);
+  return html("table", { class: align ?? "right" }, [
+    ...(title ? [html("caption", {}, [title])] : []),
+    ...(headed ? [html("thead", {}, [html("tr", {}, headings.map((text) => html("th", { scope: "col" }, [text])))])] : []),
+    html("tbody", {}, rows.slice(headed ? 1 : 0).map(line)),
+  ]);
+}
+
+function tableWithNotes(described) {
+  const notes = described.notes.map((note) => html("p", { class: "notes" }, [note]));
+  return html("section", described.rows[0].length > 5 ? { class: "wide" } : {}, [table(described), ...notes]);
+}
+
+function picture([title, caption, wide, narrow]) {
+  const [large, small] = [wide, narrow].map((png) => `data:image/png;base64,${png}`);
+  return html("figure", {}, [
+    html("figcaption", {}, [html("h2", {}, [title]), html("p", { class: "notes" }, [caption])]),
+    html("picture", {}, [
+      html("source", { media: "(max-width: 640px)", srcset: `${small} 2x` }),
+      html("img", { alt: title, src: large, srcset: `${large} 1.7x` }),
+    ]),
+  ]);
+}
+
+// A comparison's rows, by name. A click shows that row's plan.
+function choicesView() {
+  const [headings, ...rows] = data.choices;
+  const buttons = rows.map(([name]) => html("button", { type: "button" }, [name]));
+  const element = table({ headed: true, rows: [headings, ...rows.map((row, k) => [buttons[k], ...row.slice(1)])] });
+  [...element.tBodies[0].rows].forEach((row, step) => row.addEventListener("click", () => {
+    update({ step });
+    byId("views").lastChild.scrollIntoView({ block: "nearest" });
+  }));
+  byId("views").prepend(fill(element, { id: "choices" }, []));
+  return () => buttons.forEach((button, step) => button.setAttribute("aria-pressed", step === state.step));
+}
+
 function drawControls() {
+  byId("routes").hidden = state.node === null;
   byId("chosen").value = state.node ?? "";
   byId("play").textContent = state.timer ? "Pause" : "Play";
   byId("slider").value = state.step;
@@ -232,7 +307,7 @@ function play() {
 
 const drawers = [
   ...data.views.map(networkView), ...(data.steps.length ? data.series.map(chart) : []),
-  drawDetails, drawControls,
+  ...(data.choices.length ? [choicesView()] : []), drawDetails, drawControls,
 ];
 
 function update(changes) {
@@ -240,11 +315,14 @@ function update(changes) {
   for (const draw of drawers) draw();
 }
 
-for (const name of ["title", "network", "note", "summary"]) byId(name).textContent = data[name];
+for (const name of ["sentence", "message", "note"]) byId(name).textContent = data[name];
+byId("about").textContent = `${data.title} · ${data.network}`;
+fill(byId("figures"), {}, data.figures.map(([value, meaning]) =>
+  html("div", {}, [html("dt", {}, [meaning]), html("dd", {}, [value])])));
+fill(byId("tables"), {}, data.tables.map(tableWithNotes));
 document.title = `distsel: ${data.title}`;
 fill(byId("chosen"), {}, data.nodes.map(({ id }, value) => html("option", { value }, [id])));
-fill(byId("pictures"), {}, Object.entries(data.pictures).map(([name, bytes]) =>
-  html("img", { alt: `The ${name} figure`, src: `data:image/png;base64,${bytes}` })));
+fill(byId("pictures"), {}, data.pictures.map(picture));
 fill(byId("slider"), { max: data.steps.length - 1, "aria-label": data.axis ?? "step" }, []);
 byId("player").hidden = !data.steps.length;
 byId("dead").hidden = !data.views[0].frames[0].batteries && !data.deaths.length;

@@ -20,20 +20,26 @@ import numpy as np
 
 from central import Infeasible, NoPlan, Plan, SolverFailure
 from distsel.methods.auction.bidding import choose, most_bids
-from distsel.methods.auction.branches import PERIOD, STRONG, Branches, next_round
+from distsel.methods.auction.branches import GOOD_LINK, PERIOD, Branches, next_round
 from distsel.methods.auction.computer.announcing import announcement
 from distsel.methods.auction.computer.finishing import Finish, finish, named_solver, needs_doubles
 from distsel.methods.auction.computer.holdings import Holdings, View
 from distsel.methods.auction.computer.master import Prices, lower_bound, solve_master
 from distsel.methods.auction.messages import Ask, Beacon, Call, Census, Offer, Role
 from distsel.methods.auction.port import Letter, Port
-from distsel.node.contract import Minute, Settings, Stage, Status, Vector
+from distsel.node.contract import ProgressReport, Settings, Stage, Status, Vector
 
-TAKEN = 6  # bids at a call, as a multiple of what one node passes up
-URGENCY, MORE_URGENCY = 3.0, 4.0  # while the members have no plan: at first, and at each call
+# Bids taken at a call, as a multiple of what one node passes up. More would swell every later call.
+TAKEN = 6
+# While the members have no plan, information is priced at so many times its likely cost, to draw
+# bids. The factor grows at each call, so that a few calls reach any price that is needed.
+URGENCY, MORE_URGENCY = 3.0, 4.0
+BIDDERS_DEPTH = 0.25  # of the tree's height. Routes cost, so those who bid are mostly near the top.
 FINEST = 1e-6  # the tolerance that single precision and the solvers can prove
 ROUNDING = 2e-7  # of a bound: about what the data's trip in single precision can add to it
-BUDGET = 0.85  # for the calls, as a share of the likely cost of collecting
+# For the calls, as a share of the likely cost of collecting. Once it is spent the computer collects
+# the rest, so the auction seldom costs over twice as much as collecting every link.
+BUDGET = 0.85
 
 
 class State(Enum):
@@ -57,7 +63,7 @@ class Computer:
         self._holdings = Holdings(settings)
         self._state, self._outcome = State.SURVEYING, Status.RUNNING
         self.stage = Stage.SETUP if bidding else Stage.COLLECTING
-        self.minutes: list[Minute] = []
+        self.progress: list[ProgressReport] = []
         solver = "refined" if bidding and not settings.drain else settings.solver
         self.solve: Finish = partial(finish, named_solver(settings, solver))
         self._prices: Prices | None = None  # of the last call
@@ -66,7 +72,7 @@ class Computer:
         self._rounded = True  # whether the regressors came in single precision
         self._surveyed_bytes = 0
         for point in points:
-            point.branches.invite(1, Beacon(0.0, 0, wide=False), point.qualities >= STRONG)
+            point.branches.invite(1, Beacon(0.0, 0, wide=False), point.qualities >= GOOD_LINK)
             point.port.alarms.add(1)
 
     @property
@@ -89,7 +95,7 @@ class Computer:
         try:
             self._decide(round_, offers)
         except (Infeasible, NoPlan, SolverFailure) as error:
-            self.minutes.append(Minute(round_, error=error))
+            self.progress.append(ProgressReport(round_, error=error))
             self._stop(
                 round_, [], Status.INFEASIBLE if isinstance(error, Infeasible) else Status.NO_PLAN
             )
@@ -159,7 +165,7 @@ class Computer:
             self._upper = problem.cost(plan)
         else:
             self._urgency *= MORE_URGENCY
-        self._minute(round_, view, plan)
+        self._report_progress(round_, view, plan)
         if self._upper <= (1 + max(self._settings.tol, FINEST)) * self._lower:
             return None
         call = announcement(view, self._prices)
@@ -171,7 +177,7 @@ class Computer:
         A unicast's bytes are paid for at both ends, and a broadcast's mostly by its listeners.
         """
         census, branches = self._census(), [point.branches for point in self._points]
-        hops = 1 + census.height / 4
+        hops = 1 + BIDDERS_DEPTH * census.height
         bids = 2 * hops * (sum(one.heard_bytes for one in branches) - self._surveyed_bytes)
         calls = sum(one.called_bytes for one in branches) + census.size * len(call.encode())
         return (calls + bids) / (2 * census.bulk)
@@ -196,16 +202,16 @@ class Computer:
         self._upper = view.problem.cost(relaxed)
         if self._state != State.BIDDING and not lacks_links:  # it holds the whole network
             self._lower = bound / (1 + FINEST)
-        self._minute(round_, view, relaxed)
+        self._report_progress(round_, view, relaxed)
         if self._bidding:
             self.stage = Stage.DELIVERING
         self._stop(round_, view.roles(plan), Status.CONVERGED)
 
-    def _minute(self, round_: int, view: View, plan: Plan | None) -> None:
+    def _report_progress(self, round_: int, view: View, plan: Plan | None) -> None:
         roles = view.roles(plan) if plan else []
         links = {(r.address, peer): share for r in roles for peer, share in r.links.tolist()}
         rates = {role.address: role.rate for role in roles}
-        self.minutes.append(Minute(round_, rates, links, self._upper, self._lower))
+        self.progress.append(ProgressReport(round_, rates, links, self._upper, self._lower))
 
     def _call(self, round_: int, call: Call, taken: list[Offer]) -> None:
         for point in self._points:

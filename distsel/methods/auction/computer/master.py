@@ -4,6 +4,22 @@ The conic solver gives the plan and Y. The flow prices are then chosen by a line
 near to the floors as optimality allows, since every price above its floor must be announced and
 draws bids. The lower bound is worked out from the prices themselves, so it holds however
 inexactly they were found.
+
+That program is the relaxed problem's dual at a fixed Y. Its variables are at least 0: a member's
+prices of flow (lambda), of its sum of probabilities (mu), of its cap's limit of 1 (kappa) and of
+its minimum rate (eta); and the prices of a link's caps at its sender (s) and its receiver (t).
+
+    maximise   sum_i (rmin_i eta_i - mu_i - kappa_i), less a little for leaving the floors
+    link i->p: W_ip - lambda_i R_ip + lambda_p R_ip + mu_i + s_ip + t_ip >= 0
+    member i:  w_i - <Y, B_i> + lambda_i rbar_i - eta_i + kappa_i - sum_p s_ip - sum_q t_qi >= 0
+
+In Algorithm 2 the cap is nu and not the rate. So the member's row splits in two, joined by the
+price c of r <= nu:
+
+    w_i - <Y, B_i> + lambda_i rbar_i - eta_i + c_i >= 0
+    v_i - c_i + kappa_i - sum_p s_ip - sum_q t_qi >= 0
+
+Each lambda is written as its floor, plus `above`, less `below`.
 """
 
 from __future__ import annotations
@@ -125,11 +141,11 @@ def _dual(
     worth = _worth(problem, information) / unit
     rates = nodes = program.nonnegative(weights.rates - worth + floors * net.max_rates)
     add_flows(rates, np.arange(net.size), net.max_rates)
-    program.add(rates, program.variables(-problem.min_rates), -1.0)
+    program.add(rates, program.variables(-problem.min_rates), -1.0)  # eta
     if problem.kind == "ssrls":
         nodes, caps = program.nonnegative(weights.nodes), program.variables(np.zeros(net.size))
         program.add(np.array([rates, nodes]), caps, [[1.0], [-1.0]])
-    program.add(nodes, program.variables(ones), 1.0)
+    program.add(nodes, program.variables(ones), 1.0)  # kappa
     program.add(nodes[net.senders], at_sender, -1.0)
     program.add(nodes[net.receivers[inner]], at_receiver[inner], -1.0)
 

@@ -1,1 +1,1 @@
-"""The chair's checks, which prove a plan good enough and move the sensors from stage to stage."""
+"""The leader's checks, which prove a plan good enough and move the sensors from stage to stage."""

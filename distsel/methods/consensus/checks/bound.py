@@ -57,7 +57,7 @@ class Bound:
             forced = self._block.min_rates * np.maximum(reduced.rate, 0)
             return bound + forced, margin + forced
         bound, margin = self._under_cap(reduced, reduced.rate, budgets, weights[:, 0])
-        return np.where(self._costs.choked, 0.0, bound), margin
+        return np.where(self._costs.too_weak, 0.0, bound), margin
 
     def _under_cap(
         self, reduced: Reduced, cap_cost: Vector, budgets: Vector, cap_weights: Vector

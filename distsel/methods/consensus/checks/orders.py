@@ -1,4 +1,4 @@
-"""The chair's orders and the sensors' reports, as they go on the air."""
+"""The leader's orders and the sensors' reports, as they go on the air."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Do(IntFlag):
 
 
 class Census(NamedTuple):
-    """Sums that the election brings to the chair; the information matrix follows them."""
+    """Sums that the election brings to the leader; the information matrix follows them."""
 
     uplinks: Any
     cheapness: Any  # 1 / cost, so that a few dear sensors do not set the scale
@@ -58,8 +58,8 @@ def matrix_size(settings: Settings) -> int:
 
 def order_records(settings: Settings) -> dict[str, np.dtype[Any]]:
     matrix = (matrix_size(settings),)
-    scales = [("cost", "<f4"), ("yield", "<f4"), ("sensors", "<u2")]
-    weights = [("do", "u1"), ("softness", "<f2"), ("suspect", "<u2")]
+    scales = [("cost", "<f4"), ("typical information", "<f4"), ("sensors", "<u2")]
+    weights = [("do", "u1"), ("epsilon_factor", "<f2"), ("suspect", "<u2")]
     check = [*weights, ("settle", "<u2"), ("margin", "<f4"), ("budget", "<f4")]
     # Single precision costs the bound about 1e-6 of its value, which a tight tolerance would feel.
     price = "<f4" if settings.tol >= 1e-4 else "<f8"

@@ -49,7 +49,7 @@ class Poll:
         self._from_children = np.zeros(len(block.owners), self._report)
         self._sent = np.zeros(block.size, dtype=np.uint16)
         self._changed = False
-        self.totals: dict[int, Vector] = {}  # the reports that have reached a chair
+        self.totals: dict[int, Vector] = {}  # the reports that have reached a leader
         # The edges to children who are no longer checked; and to those who need no stop either.
         self.unchecked, self.finished = np.zeros((2, len(block.owners)), dtype=bool)
 

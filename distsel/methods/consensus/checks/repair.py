@@ -3,7 +3,7 @@
 The two ends of a link disagree a little. The receiver offers what it can take, and the sender
 uses no more. A sender that is left short of outflow scales down its rate and its own offers,
 which moves the shortfall one hop upstream, until it ends at the sources. Values only fall, so the
-cost to the plan is a slightly worse estimate, which the chair's margin covers.
+cost to the plan is a slightly worse estimate, which the leader's margin covers.
 
 Each offer is added to a digest at one end and taken off at the other. The sum over the network is
 zero only if every sender holds its receiver's latest offer, so a lost or late offer fails the

@@ -1,4 +1,4 @@
-"""When the chair moves on: from the relaxed problem, through reweighting, to the rounded plan.
+"""When the leader moves on: from the relaxed problem, through reweighting, to the rounded plan.
 
 After the relaxed problem, only its core works on. Every check then rounds at delta, so each
 feasible one is a plan that could be deployed, and the sensors keep the sparsest so far. A step that
@@ -43,7 +43,7 @@ class Verdict(NamedTuple):
 class Decision(NamedTuple):
     do: Do
     status: Status = Status.RUNNING
-    softness: float = 0.0
+    epsilon_factor: float = 0.0
     suspect: int = NOBODY
 
 
@@ -51,17 +51,17 @@ class Step(NamedTuple):
     """A change of the weights, and checks until that problem is solved or patience ends."""
 
     change: Do
-    softness: float = 0.0
+    epsilon_factor: float = 0.0
     rough: bool = False  # it only leads to the next, so its plan need not be feasible yet
 
 
 POLISH, ROUNDED = Step(Do.POLISH), Step(Do.NOTHING)
 
 
-def _descent(first: Do, softnesses: tuple[float, ...]) -> list[Step]:
+def _descent(first: Do, epsilon_factors: tuple[float, ...]) -> list[Step]:
     return [
-        Step(Do.REWEIGHT if k else first, softness, rough=k < len(softnesses) - 1)
-        for k, softness in enumerate(softnesses)
+        Step(Do.REWEIGHT if k else first, epsilon_factor, rough=k < len(epsilon_factors) - 1)
+        for k, epsilon_factor in enumerate(epsilon_factors)
     ]
 
 
@@ -160,8 +160,8 @@ class Stages:
         self._step, self._checks, self._bound = step, 0, 0.0
         if step.change == Do.CHALLENGE:
             self._suspect = split(int(weakest))[1]
-        do, softness = keep | step.change | self._rounding, step.softness * self._scale
-        return Decision(do, Status.RUNNING, softness, self._suspect)
+        do, epsilon_factor = keep | step.change | self._rounding, step.epsilon_factor * self._scale
+        return Decision(do, Status.RUNNING, epsilon_factor, self._suspect)
 
     def _prove_support(self) -> None:
         """With no other plan, the sensors still hold the relaxed one."""

@@ -1,4 +1,4 @@
-"""The units in which the sensors work, and when the chair has them start again in better ones.
+"""The units in which the sensors work, and when the leader has them start again in better ones.
 
 The first units whiten the information of all the sensors. Where the best of them can hardly
 deliver, as in a corridor, the plan that is sought lies far out in those units, and the solver

@@ -1,8 +1,8 @@
 """Branches of the tree in which nobody measures drop out of the agreement on Y.
 
 Such a branch adds no information, so the rest can agree without it. A sleeper goes on choosing its
-own variables, at the Y that the chair publishes with each check. If its rate leaves zero it wakes,
-and so do the sensors between it and the chair.
+own variables, at the Y that the leader publishes with each check. If its rate leaves zero it wakes,
+and so do the sensors between it and the leader.
 
 A child tells its parent of each change, and both ends switch in the next round. They wake with the
 same target and step, and swap whole copies, since a sleeper has missed the differences.
@@ -62,8 +62,8 @@ class Sleep:
             edges = np.append(edges, post.edges)
         self._woken = woken = edges[~prices.members[edges]]
         if len(edges):
-            dozing = edges[prices.members[edges]]
-            self._targets[dozing], self._steps[dozing] = prices.target[dozing], prices.step[dozing]
+            idle = edges[prices.members[edges]]
+            self._targets[idle], self._steps[idle] = prices.target[idle], prices.step[idle]
             prices.begin(woken, self._targets[woken], self._steps[woken])
             prices.members[edges] ^= True
 

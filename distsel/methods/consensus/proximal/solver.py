@@ -11,7 +11,7 @@ Each of those is an `Agreement` with a centre z and a step t. In a round, the se
     cost - r <Y, B_i> + sum_links (T - z)^2 / (2 t) - sum_edges |Y - z|^2 / (2 t).
 
 The maximum is Y = Z - r B_i / c, where c = sum 1/t and Z is the weighted mean of the centres.
-What is left is a projection on the sensor's own set. The demand enters in one place: the chair
+What is left is a projection on the sensor's own set. The demand enters in one place: the leader
 holds one more copy of Y, which maximises h(Y) - |Y - z|^2 / (2 t), where h is the criterion's
 support function.
 """
@@ -34,8 +34,8 @@ from distsel.methods.consensus.proximal.agreement import (
     Agreement,
     anchor_weight,
 )
-from distsel.methods.consensus.proximal.doze import Doze
 from distsel.methods.consensus.proximal.exchange import Changes, Exchange, Snapshots
+from distsel.methods.consensus.proximal.idle_links import IdleLinks
 from distsel.methods.consensus.proximal.sleep import Sleep
 from distsel.methods.consensus.solver import Briefing
 from distsel.methods.matrices import pack, packed_size
@@ -61,7 +61,7 @@ def _unchanged(*parts: tuple[Vector, Mask | None]) -> Iterator[None]:
 
 
 class Demand:
-    """The chair's extra copy of Y, and its agreement with the chair's own."""
+    """The leader's extra copy of Y, and its agreement with the leader's own."""
 
     def __init__(self, criterion: Criterion) -> None:
         self._criterion = criterion
@@ -72,7 +72,7 @@ class Demand:
         self._target, self._price = self.agreement.target[0], self.agreement.price[0]
 
     def respond(self, margin: float) -> tuple[Vector, float]:
-        """Choose the copy. Returns the centre and the conductance that the chair's own one sees."""
+        """Choose the copy. Returns the centre and the conductance that the leader's own sees."""
         step = self.agreement.step.item()
         offset, stretch = step * self._price, step * (1 + margin)
         centre = self._target + offset
@@ -105,11 +105,11 @@ class Proximal:
         self._sleep = Sleep(block, self._prices) if settings.sleep and not costs.utilities else None
         if self._sleep:
             self.topics |= self._sleep.topics
-        self._doze = Doze(self._links) if settings.silence else None
+        self._idle_links = IdleLinks(self._links) if settings.silence else None
         self._information = np.zeros((rows, size))
         self._copies = np.zeros((rows, size))  # Y
         self._demands: dict[int, Demand] = {}
-        # One more pull on a copy: the demand at the chair, and the last known Y at a sleeper.
+        # One more pull on a copy: the demand at the leader, and the last known Y at a sleeper.
         self._tie_centres, self._tie_conductances = np.zeros((rows, size)), np.zeros(rows)
         self._started = np.zeros(rows, dtype=bool)
         self._has_minima = bool(block.min_rates.any())
@@ -160,9 +160,9 @@ class Proximal:
             self._origin = round_ - round_ % PERIOD
             self._price_mail.forget(rows)
         self._started |= rows
-        self._own.highest[rows] = ~self._costs.choked[rows]
+        self._own.highest[rows] = ~self._costs.too_weak[rows]
         # Where one sensor has more than enough information, rates and probabilities are small.
-        extent = np.minimum(1, 1 / briefing.yield_) / briefing.cost
+        extent = np.minimum(1, 1 / briefing.typical_information) / briefing.cost
         self._nodes.begin(rows, 0.0, NODE_STEP * extent[rows, None])
         to_sensors = (block.peers < self._settings.sensors) & block.reliabilities.any(axis=1)
         link_step = ROUTED_LINK_STEP if self._settings.route_prices else LINK_STEP
@@ -173,8 +173,10 @@ class Proximal:
             return
         self._information[rows] = briefing.information[rows]
         identity = pack(np.eye(self._settings.dimension))
-        first = (FIRST_PRICE * briefing.cost / briefing.yield_)[:, None] * identity
-        step = (SLEEPY_PRICE_STEP if self._sleep else PRICE_STEP) / (extent * briefing.yield_**2)
+        first = (FIRST_PRICE * briefing.cost / briefing.typical_information)[:, None] * identity
+        step = (SLEEPY_PRICE_STEP if self._sleep else PRICE_STEP) / (
+            extent * briefing.typical_information**2
+        )
         owners = block.owners[edges]
         degrees = briefing.degrees[edges].max(axis=1)
         self._prices.begin(edges, first[owners], (step[owners] * degrees)[:, None])
@@ -200,8 +202,8 @@ class Proximal:
         with _unchanged((self._nodes.target, self.asleep)):
             self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
-        if self._doze:
-            self._doze.read(round_, inbox)
+        if self._idle_links:
+            self._idle_links.read(round_, inbox)
         if not self._costs.utilities:
             if self._sleep:
                 self._sleep.read(inbox)
@@ -236,7 +238,7 @@ class Proximal:
         own = self._own
         if self._has_minima:
             own.lowest[:] = self._block.min_rates * (1 + self.margins) * self._started
-            own.highest[:] = np.maximum(own.lowest, self._started & ~self._costs.choked)
+            own.highest[:] = np.maximum(own.lowest, self._started & ~self._costs.too_weak)
         for row, demand in self._demands.items():
             if self._started[row] and self._is_awake(row):
                 seen = demand.respond(self.margins.item(row))
@@ -251,26 +253,38 @@ class Proximal:
             self._respond()
 
     def _send_links(self) -> list[Post]:
-        if not self._doze:
+        if not self._idle_links:
             return self._link_mail.send(self._own.links)
-        held = self._doze.held[:, None]
+        held = self._idle_links.held[:, None]
         posts = self._link_mail.send(np.where(held, self._links.mine, self._own.links))
-        self._doze.note(posts)
+        self._idle_links.note(posts)
         return posts
 
     def listening(self, round_: int) -> Mask:
-        links = self._links.members & ~self._doze.held if self._doze else self._links.members
+        links = (
+            self._links.members & ~self._idle_links.held
+            if self._idle_links
+            else self._links.members
+        )
         return links | self._prices.members
 
     def in_use(self) -> Mask:
-        return self._links.members & ~self._doze.dozing if self._doze else self._links.members
+        return (
+            self._links.members & ~self._idle_links.idle
+            if self._idle_links
+            else self._links.members
+        )
 
     def announce(self, rows: Mask, prices: Vector) -> None:
         if self._sleep:
             self._sleep.announce(rows, prices)
 
     def iterate(self) -> tuple[Vector, Vector]:
-        links = self._own.links * ~self._doze.dozing[:, None] if self._doze else self._own.links
+        links = (
+            self._own.links * ~self._idle_links.idle[:, None]
+            if self._idle_links
+            else self._own.links
+        )
         return np.minimum(self._own.nodes[:, 0], 1), links
 
     def link_prices(self) -> tuple[Vector, Mask]:

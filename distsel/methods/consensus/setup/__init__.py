@@ -1,1 +1,1 @@
-"""Before the solver starts: a chair, a tree under it, and the lengths of the routes."""
+"""Before the solver starts: a leader, a tree under it, and the lengths of the routes."""

@@ -1,6 +1,6 @@
-"""The sensors elect a chair and build a tree under it, knowing nothing of the network's shape.
+"""The sensors elect a leader and build a tree under it, knowing nothing of the network's shape.
 
-This is the echo algorithm with extinction. Every sensor stands as chair, ranked by its number of
+This is the echo algorithm with extinction. Every sensor stands as leader, ranked by its number of
 strong links and then by its address. It broadcasts the best candidate that it has heard of, and
 takes the neighbour that told it as its parent. Once all its neighbours name the same candidate
 and its children have reported, it reports to its parent. Only the best candidate's reports ever
@@ -8,7 +8,7 @@ add up, and they bring it a census: sums over all the sensors that it reaches.
 
 Only strong links are used at first. Each link adds its key to the census at one end and takes it
 off at the other, so the keys cancel unless a weak link leads to sensors that were missed. Then
-the chair calls the election again, and a group that is in the minority opens its next best links.
+the leader calls the election again, and a group that is in the minority opens its next best links.
 So no message is spent on a link that almost never delivers, unless nothing else joins two groups.
 """
 
@@ -40,7 +40,7 @@ class Election:
         self.strong = self._neighbours & (block.qualities >= STRONG)
         self.degrees = block.total(self.strong).astype(np.intp)
         self.peer_degrees = np.zeros(edges, dtype=np.intp)
-        self.parents = np.full(rows, -1)  # an edge; -1 at the chair
+        self.parents = np.full(rows, -1)  # an edge; -1 at the leader
         self.children = np.zeros(edges, dtype=bool)
 
         signs = np.sign(block.peers - block.addresses[block.owners]) * self._neighbours
@@ -60,7 +60,7 @@ class Election:
         self._reports = np.zeros(edges, self._reported)
         self._news = np.ones(rows, dtype=bool)
         self._done = np.zeros(rows, dtype=bool)
-        self.elected: dict[int, tuple[Vector, int, int]] = {}  # by row: a Chair's arguments
+        self.elected: dict[int, tuple[Vector, int, int]] = {}  # by row: a Leader's arguments
 
     @property
     def tree(self) -> Mask:
@@ -69,7 +69,7 @@ class Election:
         return edges
 
     def step(self, round_: int, inbox: Inbox, voting: Mask) -> list[Post]:
-        """`voting` marks the rows that have not yet heard from the chair."""
+        """`voting` marks the rows that have not yet heard from the leader."""
         block, owners = self._block, self._block.owners
         self._read(round_, inbox, voting)
         self._adopt(round_)
@@ -120,8 +120,8 @@ class Election:
 
     def _stand_behind(self, rows: Indices, candidacies: Indices) -> None:
         block = self._block
-        same_chair = candidacies >> ATTEMPT_BITS == self._candidacies[rows] >> ATTEMPT_BITS
-        self._floors[rows] += same_chair & (candidacies & 1 == 1)
+        same_leader = candidacies >> ATTEMPT_BITS == self._candidacies[rows] >> ATTEMPT_BITS
+        self._floors[rows] += same_leader & (candidacies & 1 == 1)
         floors = FLOORS[np.minimum(self._floors, len(FLOORS) - 1)]
         self._open |= self._neighbours & (block.qualities >= floors[block.owners])
         self._candidacies[rows] = candidacies

@@ -3,7 +3,7 @@
 A check yields a plan that meets every constraint, whose cost is above the optimum, and a value of
 the dual function, which is below it. When the two are within the tolerance, the error is too: a
 stop is a proof and not a guess. To make the plans feasible, the sensors aim at a slightly higher
-demand, by a margin that the chair sizes to use part of the tolerance.
+demand, by a margin that the leader sizes to use part of the tolerance.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ SINGULAR = 1e-14  # an eigenvalue that doubles cannot tell from zero, beside one
 BUDGET = 1.5  # times the plan's cost: safely above the optimum, which the bound must not exclude
 
 
-class Chair:
+class Leader:
     def __init__(
         self, settings: Settings, starts_again: bool, census: Vector, sensors: int, reach: int
     ) -> None:
@@ -86,7 +86,7 @@ class Chair:
 
     def order(self, round_: int, price: Callable[[], Vector]) -> tuple[str, Records] | None:
         """The order to give in this round, if any."""
-        do, status, softness, suspect = self._decision
+        do, status, epsilon_factor, suspect = self._decision
         if status != Status.RUNNING:
             self._decision, self._started = Decision(Do.NOTHING), True
             return self._order("stop", round_ + self._reach, do, status)
@@ -100,24 +100,37 @@ class Chair:
         at, self._next_check = self._next_check, None
         published = self._publish(price()) if self.criterion else np.zeros(0)
         return self._order(
-            "check", at, do, softness, suspect, self._settle, self._margin, self._budget, published
+            "check",
+            at,
+            do,
+            epsilon_factor,
+            suspect,
+            self._settle,
+            self._margin,
+            self._budget,
+            published,
         )
 
     def _start(self, at: int) -> tuple[str, Records]:
         self._started = True
         self._schedule(at + max(PERIOD, self._lead + 1))  # no check is ordered before the start
-        yield_, whitening = 1.0, np.zeros(0)
+        typical_information, whitening = 1.0, np.zeros(0)
         if units := self._units:
             m = self._settings.dimension
-            yield_, whitening = m / units.rate / self._sensors, units.whitening[np.tril_indices(m)]
-        return self._order("start", at, self._typical_cost, yield_, self._sensors, whitening)
+            typical_information, whitening = (
+                m / units.rate / self._sensors,
+                units.whitening[np.tril_indices(m)],
+            )
+        return self._order(
+            "start", at, self._typical_cost, typical_information, self._sensors, whitening
+        )
 
     def _retire(self, at: int) -> tuple[str, Records]:
         """The order also keeps the relaxed plan, and makes the first change of the weights."""
-        do, _, softness, suspect = self._decision
+        do, _, epsilon_factor, suspect = self._decision
         self._retired, self._decision = True, Decision(do & Do.ROUND)
         self._schedule(at + self._lead + 1)  # no check is ordered before that
-        return self._order("retire", at, do, softness, suspect)
+        return self._order("retire", at, do, epsilon_factor, suspect)
 
     def hear(self, round_: int, sums: Vector) -> None:
         report = Report(*sums[: len(Report._fields)])

@@ -1,0 +1,153 @@
+"""What a page opens with: its answer in a sentence, and the few figures that matter."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from distsel.report.comparison import cell, size_measure
+from distsel.report.lifetime import days
+from distsel.report.routes import Document
+from distsel.report.summary import QUALITY, duration, times, times_collecting
+from distsel.text import counted
+
+ENDINGS = {
+    "infeasible": "No plan exists for this network.",
+    "no_plan": "The solver found no plan, though one may exist.",
+    "round_limit": "The round limit came before the sensors stopped, so their plan is unverified.",
+    "interrupted": "The run was interrupted, so its plan is unverified.",
+}
+
+
+class Answer(NamedTuple):
+    sentence: str
+    figures: list[tuple[str, str]]  # each value, and what it is
+    message: str | None  # what the command itself had to say
+
+
+def kind_of(document: Document) -> str:
+    return str(document["format"]).removeprefix("distsel-").partition("/")[0]
+
+
+def answer(document: Document) -> Answer:
+    tellers = {
+        "result": _result,
+        "comparison": _comparison,
+        "replay": _replay,
+        "schedule": _schedule,
+        "lifetime": _life,
+    }
+    return Answer(*tellers[kind_of(document)](document), document.get("message"))
+
+
+Told = tuple[str, list[tuple[str, str]]]
+
+
+def _figure(value: float | None, form: str = ".3g") -> str:
+    return "none" if value is None else format(value, form)
+
+
+def _result(document: Document) -> Told:
+    if "audit" not in document:
+        return ENDINGS.get(document["status"], ENDINGS["no_plan"]), []
+    audit, settings, scenario = document["audit"], document["settings"], document["scenario"]
+    total, parts = len(scenario["sensors"]), [counted(audit["links"], "link")]
+    parts = [counted(audit["relays"], "relay")] * bool(audit["relays"]) + parts
+    using = f", using {' and '.join(parts)}" * (settings["problem"] != "sensors")
+    plan = f"{audit['sensors']:,} of {counted(total, 'sensor')}"
+    verb = "measures" if audit["sensors"] == 1 else "measure"
+    sentence = f"In the {'relaxed ' * settings['relaxed']}plan, {plan} {verb}{using}."
+    if not document["verified"]:
+        sentence = ENDINGS.get(document["status"], "The plan fails the audit. Do not use it.")
+
+    figures = []
+    if settings["problem"] != "links":
+        allowed = f"{QUALITY[settings['criterion']]}, where {scenario['gamma']:.4g} is allowed"
+        figures.append((_figure(audit["quality"], ".4g"), allowed))
+    size, name = ("objective", "cost") if settings["relaxed"] else ("l0_objective", "plan size")
+    ours, *theirs = (
+        (side | side["audit"])[size] for side in (document, document.get("reference")) if side
+    )
+    central = f", where the central solver has {theirs[0]:.4g}" if theirs else ""
+    figures.append((_figure(ours, ".4g"), name + central))
+    if "rounds" in document:
+        ratio = times_collecting(document)
+        beside = f", or {ratio} times as much as to collect the data" if ratio else ""
+        figures.append((f"{document['rounds']:,}", "rounds of messages"))
+        figures.append((f"{cell(document['traffic']['joules'])} J", f"to decide{beside}"))
+    return sentence, figures
+
+
+def _finished(document: Document) -> list[Document]:
+    return [row for row in document["rows"] if row["verified"] and row["joules"]]
+
+
+def best_value(document: Document) -> Document | None:
+    """The row of a comparison that spent least."""
+    size = size_measure(document)[0]
+    return min(_finished(document), key=lambda row: (row["joules"], row[size]), default=None)
+
+
+def _comparison(document: Document) -> Told:
+    if not (cheapest := best_value(document)):
+        return ENDINGS.get(document["status"], "No way to decide gave a plan."), []
+    rows, (size, heading) = _finished(document), size_measure(document)
+    best = min(rows, key=lambda row: (round(row[size], 6), row["joules"]))
+    quality = "lowest cost" if document["settings"]["relaxed"] else "sparsest plan"
+    sentence = f"The cheapest way to decide is {cheapest['name']}, and "
+    if best is cheapest:
+        sentence += f"it also finds the {quality}."
+    else:
+        ratio = times(best["joules"] / cheapest["joules"])
+        sentence += f"{best['name']} finds the {quality} for {ratio} times its energy."
+    dearest = max(rows, key=lambda row: row["joules"])
+    return sentence, [
+        (f"{cell(cheapest['joules'])} J", f"the least to decide, by {cheapest['name']}"),
+        (f"{cell(dearest['joules'])} J", f"the most, by {dearest['name']}"),
+        (cell(best[size]), f"the lowest {heading}; the cheapest way has {cell(cheapest[size])}"),
+    ]
+
+
+def _replay(document: Document) -> Told:
+    share, quality, gamma = (document[key] for key in ("delivery_ratio", "quality", "gamma"))
+    sentence = f"{_figure(share, '.1%')} of the measurements arrive"
+    figures = [(_figure(document["mean_delay"]), "slots of delay, on average")]
+    if gamma:
+        excess = float("inf") if quality is None else quality / gamma - 1
+        missed = f"misses gamma by {excess:.1%}" if quality else "cannot be made"
+        sentence += f", and the estimate {missed if excess > 0 else 'meets gamma'}"
+        allowed = f"{QUALITY[document['criterion']]}, where {gamma:.4g} is allowed"
+        figures.insert(0, (_figure(quality, ".4g"), allowed))
+    if not (found := document.get("readings")):
+        return f"{sentence}.", figures
+    error, sensors = _figure(found["error"]), counted(found["sensors"], "sensor")
+    figures = [(_figure(found["random_error"]), "the error with as many sensors at random")]
+    if found.get("expected_error"):
+        figures.insert(0, (_figure(found["expected_error"]), "the error that was expected"))
+    figures.append((_figure(share, ".1%"), "of the measurements arrive"))
+    return f"The plan's {sensors} rebuild all the readings with an RMS error of {error}.", figures
+
+
+def _schedule(document: Document) -> Told:
+    nodes = document["nodes"].values()
+    life = min(filter(None, (node["days"] for node in nodes)), default=None)
+    fastest = min(filter(None, (node["read_every"] for node in nodes)), default=0)
+    sentence = f"On this schedule, {document['delivery_ratio']:.1%} of the readings should arrive"
+    return sentence + (f", and the first battery lasts {days(life)} days." if life else "."), [
+        (duration(fastest), "between the readings of the fastest sensor"),
+        (f"{len(document['cells']):,}", f"cells, in a slotframe of {document['slots']:,} slots"),
+        (f"{document['period']:.3g} s", f"a period; {document['shortest_period']:.3g} s would do"),
+    ]
+
+
+def _life(document: Document) -> Told:
+    lived, bound = document["days"], document["bound_days"]
+    sentence = f"The network meets gamma for {days(lived)} days"
+    if document.get("status", "converged") != "converged":
+        sentence = f"The life was cut short after {days(lived)} days"
+    elif bound:
+        sentence += f", which is {lived / bound:.0%} of the bound on any policy"
+    return f"{sentence}.", [
+        (days(document["first_death_days"]), "days until the first battery is empty"),
+        (f"{len(document['epochs']):,}", "plans in all"),
+        (f"{cell(document['deciding_joules'])} J", "spent on deciding"),
+    ]
