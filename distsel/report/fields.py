@@ -79,7 +79,7 @@ def error_map(document: Document) -> Figure:
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.07)
         if to_scale:
-            axes.set(xlabel=f"x\n{literal(remark_on_places(scenario))}".strip(), ylabel="y")
+            axes.set(xlabel=f"x\n{literal(remark_on_places(scenario, errors))}".strip(), ylabel="y")
         else:
             axes.set(xticks=[], yticks=[], xlabel="laid out by links; not to scale")
     return figure

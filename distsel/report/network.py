@@ -56,7 +56,9 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
             axes.set_aspect("equal")
             axes.margins(0.07, max(0.07, (0.2 * width / height - 1) / 2))
             if true_to_scale:
-                axes.set(xlabel=f"x\n{literal(remark_on_places(scenario))}".strip(), ylabel="y")
+                axes.set(
+                    xlabel=f"x\n{literal(remark_on_places(scenario, places))}".strip(), ylabel="y"
+                )
                 axes.label_outer()
             else:
                 axes.set(xticks=[], yticks=[], xlabel="laid out by links; not to scale")

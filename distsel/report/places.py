@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ from distsel.scenarios.scenario import Scenario
 from distsel.text import some
 
 
-def remark_on_places(scenario: Scenario) -> str:
-    """What a map must say if some of its places are made up."""
+def remark_on_places(scenario: Scenario, shown: Iterable[str]) -> str:
+    """What a map of these nodes must say, if some of their places are made up."""
     ids = scenario.network.node_ids
-    unplaced = [name for name in ids if name not in scenario.positions]
-    if 2 * len(unplaced) >= len(ids):
+    if 2 * len(scenario.positions) <= len(ids):
         return "Laid out by its links, and not to scale."
-    return f"No position, so drawn beside their neighbours: {some(unplaced, 6)}." * bool(unplaced)
+    unplaced = [name for name in shown if name not in scenario.positions]
+    if len(unplaced) == 1:
+        return f"Node {unplaced[0]} has no position, and is drawn beside its neighbours."
+    remark = f"Nodes {some(unplaced, 6)} have no position, and are drawn beside their neighbours."
+    return remark * bool(unplaced)
 
 
 def places_of(scenario: Scenario) -> tuple[dict[str, Any], bool]:

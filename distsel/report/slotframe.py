@@ -42,7 +42,7 @@ def slotframe_figure(document: Document) -> Figure:
             xlim=(-0.5 - shown / 200, shown),
             ylim=(len(rows) - 0.5, -0.5),
         )
-        frame.xaxis.set_major_locator(MaxNLocator(integer=True))
+        frame.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         frame.grid(axis="y")
         shares.set_xlabel("% of all slots")
         figure.legend(loc="outside lower center", ncols=2)

@@ -104,7 +104,8 @@ def narrowed(figure: Figure) -> Figure:
             columns = 2 if max(map(len, labels), default=0) < 28 else 1
             handles: Any = legend.legend_handles
             figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-    figure.set_size_inches(NARROW, height + 0.2)
+            height += 0.16 * len(labels) / columns
+    figure.set_size_inches(NARROW, height)
     figure.set_layout_engine("constrained")
     return figure
 

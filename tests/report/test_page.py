@@ -1,6 +1,7 @@
 """report.html, in a real browser."""
 
 import shutil
+from itertools import combinations
 
 import pytest
 from helpers import TESTS, case, chain
@@ -71,7 +72,9 @@ def test_the_slider_moves_the_network_the_error_and_the_joules_together(visit, r
         page.locator("#slider").fill(str(step))
         row = trace["round"].index(round_ := frames[step]["round"])
         assert page.inner_text("#step").startswith(f"round {round_:,}:")
-        assert numbers(page) == pytest.approx([trace["error"][row], trace["joules"][row]], rel=1e-3)
+        relaxing = trace["stage"][row] == "relaxed"
+        error = trace["error"][row] if relaxing else run[1]["relaxed"]["error"]
+        assert numbers(page) == pytest.approx([error, trace["joules"][row]], rel=1e-3)
         assert ours.locator(".link").count() == len(frames[step]["links"])
         assert central.locator(".link").count() == run[1]["reference"]["audit"]["links"]
 
@@ -132,16 +135,47 @@ def test_ids_stay_text(visit, tmp_path):
     assert page.locator("#x, img").count() == 0
 
 
-@pytest.mark.parametrize("name", ["result", "comparison", "replay", "lifetime"])
+@pytest.mark.parametrize("name", ["result", "comparison", "replay", "schedule", "lifetime"])
 def test_every_stored_document_gets_its_page(visit, call, tmp_path, name):
     assert call("plot", TESTS / f"stored/{name}-1.json", "--out", ".")[0] == 0
-    page = visit(tmp_path)
+    page = visit(tmp_path, width=390)
+    assert page.inner_text("h1").endswith(".")
+    tops = [page.locator(part).bounding_box()["y"] for part in ("h1", "#figures", "#views")]
+    assert tops == sorted(tops)
+    assert page.locator("#tables table td").count() > 5
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.evaluate("[...document.images].every((image) => image.naturalWidth <= 390)")
     click(page, 0)
     assert "role" in facts(page, 1)
-    if name != "replay":
+    if name in ("result", "lifetime"):
         before = page.inner_text("#charts")
         page.locator("#slider").fill("1")
         assert page.inner_text("#charts") != before
+
+
+def test_a_click_on_a_comparisons_row_shows_that_plan(visit, tmp_path):
+    compared = distsel.Comparison.load(TESTS / "stored/comparison-1.json")
+    compared.save(tmp_path)
+    page = visit(tmp_path)
+    assert page.locator("#slider").is_hidden()
+    for row in compared.to_dict()["rows"]:
+        page.get_by_role("button", name=row["name"], exact=True).click()
+        assert page.inner_text("#views figcaption").startswith(f"{row['name']}: ")
+        assert page.locator("#views .link").count() == (row["links"] or 0)
+
+
+def test_an_auctions_page_opens_with_its_plan_and_its_error_stays_down(visit, tmp_path):
+    document = (result := distsel.run(case("paper-30"), method="auction")).to_dict()
+    result.save(tmp_path)
+    page = visit(tmp_path)
+    assert f"{document['audit']['sensors']} of 30 sensors measure" in page.inner_text("h1")
+    assert numbers(page)[0] < 1e-3 < document["trace"]["error"][-1]
+    boxes = [
+        label.bounding_box() for label in page.locator("#views svg").first.locator(".id").all()
+    ]
+    for one, other in combinations(boxes, 2):
+        apart = abs(one["y"] - other["y"]) > 0.7 * one["height"]
+        assert apart or max(one["x"], other["x"]) > min(b["x"] + b["width"] for b in (one, other))
 
 
 def test_a_lifes_page_follows_the_batteries(visit, tmp_path):

@@ -43,7 +43,8 @@ CAPTIONS = {
 
 def page(document: Document, summary: Parts, pictures: Mapping[str, tuple[bytes, bytes]]) -> str:
     """`pictures` are PNG files by name: one for wide screens, and one for narrow."""
-    data = contents(document) | answer(document)._asdict() | {"tables": _tables(summary)}
+    tables = _tables([part for part in summary if part != document.get("message")])
+    data = contents(document) | answer(document)._asdict() | {"tables": tables}
     data["pictures"] = [
         [*CAPTIONS[name], *(base64.b64encode(png).decode() for png in pictures[name])]
         for name in pictures

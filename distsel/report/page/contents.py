@@ -75,7 +75,7 @@ def contents(document: Document) -> Contents:
         }
         for name in ids
     ]
-    told["note"] = f"{remark_on_places(scenario)} {told['note']}".strip()
+    told["note"] = f"{remark_on_places(scenario, ids)} {told['note']}".strip()
     told |= {"nodes": nodes, "sensors": scenario.network.size, "toScale": to_scale}
     return told | {"network": str(scenario)}
 

@@ -20,6 +20,9 @@ const html = (tag, attributes = {}, children = []) =>
 const svg = (tag, attributes = {}, children = []) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+// A line must not break at the dashes of a flag.
+const prose = (text) => (text ?? "").split(/(--[a-z-]+)/).filter(Boolean)
+  .map((part) => (/^--[a-z-]+$/.test(part) ? html("span", { class: "flag" }, [part]) : part));
 const shown = (value) =>
   Array.isArray(value) ? value.join(", ") : value === null ? "none" : String(value);
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
@@ -98,8 +101,9 @@ function scaleBar() {
   ];
 }
 
-// Each id goes to a corner of its mark where it covers no other, or else is left out.
-function written(labels) {
+// Each id goes to a corner of its mark where it covers no other, or else is left out. A corner that
+// none of its links leaves by comes first.
+function written(labels, links, places) {
   const taken = labels.map(([, x, y, r]) => [x - r, y - r, x + r, y + r]);
   const clear = ([l, t, r, b]) => l >= 0 && r <= SIDE && t >= 0 &&
     taken.every((box) => r <= box[0] || l >= box[2] || b <= box[1] || t >= box[3]);
@@ -110,7 +114,11 @@ function written(labels) {
     const [width, height] = [7.5 * text.length, 13];
     const corners = [[r, -height], [-r - width, -height], [r, 0], [-r - width, 0],
       [-width / 2, -r - height], [-width / 2, r]];
-    const box = corners.map(([dx, dy]) => [x + dx, y + dy, x + dx + width, y + dy + height]).find(clear);
+    const arms = links.filter((link) => link[0] === node || link[1] === node)
+      .map(([from, to]) => places[from === node ? to : from]).map(([u, v]) => Math.atan2(v - y, u - x));
+    const crossed = ([dx, dy]) =>
+      arms.some((arm) => Math.cos(arm - Math.atan2(dy + height / 2, dx + width / 2)) > 0.7);
+    const box = corners.sort((a, b) => crossed(a) - crossed(b)).map(([dx, dy]) => [x + dx, y + dy, x + dx + width, y + dy + height]).find(clear);
     if (!box) return [];
     taken.push(box);
     const at = { x: box[0] + width / 2, y: box[3] - 2, "text-anchor": "middle" };
@@ -151,7 +159,8 @@ function networkView(view) {
       if (node === state.node) labels.unshift([node, x, y, r + 4]);
       else if (!quiet || !data.nodes[node].placed) labels.push([node, x, y, r + 1]);
     });
-    const ids = written(labels.filter(([node]) => labels.length <= LABELLED || node === state.node));
+    const named = labels.filter(([node]) => labels.length <= LABELLED || node === state.node);
+    const ids = written(named, plan.links, places);
     const chosen = places[state.node];
     const ring = chosen ? [svg("circle", { class: "ring", cx: chosen[0], cy: chosen[1], r: 4 + 8 * size })] : [];
     const layers = [idle, links, ids, active, ring, data.toScale ? scaleBar() : []];
@@ -188,7 +197,7 @@ function chart(series) {
     ...[top, (top + foot) / 2].map((y) => svg("path", { class: "grid", d: `M${left},${y}H${width - 8}` })),
     level(high, top + 4), level(low, foot + 2),
     below(tick(first), left, "start"), below(data.axis, (left + width) / 2, "middle"),
-    below(String(Number(last.toPrecision(6))), width - 8, "end"),
+    below(last < 100 ? tick(last) : Math.round(last).toLocaleString("en"), width - 8, "end"),
     ...marks, now,
   ]);
   picture.addEventListener("click", (event) => {
@@ -257,7 +266,7 @@ function table({ title, rows, align, headed }) {
 }
 
 function tableWithNotes(described) {
-  const notes = described.notes.map((note) => html("p", { class: "notes" }, [note]));
+  const notes = described.notes.map((note) => html("p", { class: "notes" }, prose(note)));
   return html("section", described.rows[0].length > 5 ? { class: "wide" } : {}, [table(described), ...notes]);
 }
 
@@ -315,10 +324,10 @@ function update(changes) {
   for (const draw of drawers) draw();
 }
 
-for (const name of ["sentence", "message", "note"]) byId(name).textContent = data[name];
+for (const name of ["sentence", "message", "note"]) fill(byId(name), {}, prose(data[name]));
 byId("about").textContent = `${data.title} · ${data.network}`;
 fill(byId("figures"), {}, data.figures.map(([value, meaning]) =>
-  html("div", {}, [html("dt", {}, [meaning]), html("dd", {}, [value])])));
+  html("div", {}, [html("dt", {}, prose(meaning)), html("dd", {}, [value])])));
 fill(byId("tables"), {}, data.tables.map(tableWithNotes));
 document.title = `distsel: ${data.title}`;
 fill(byId("chosen"), {}, data.nodes.map(({ id }, value) => html("option", { value }, [id])));
