@@ -1,11 +1,13 @@
 """An example method: every sensor measures at one rate, and forwards along its best route.
 
+It ignores the links' capacity, so at a tight gamma its plan fails the audit.
+
 From this folder:  distsel run --gamma 2 --problem ssrls --method equal_rates:EqualRates
 """
 
 import numpy as np
 
-from distsel import Knowledge, Mail, Send, Sensor
+from distsel import Knowledge, Mail, Send, Sensor, metropolis_weights
 
 AGREEING = 150  # rounds to agree on the network's information, and to find routes
 LOADING = 20  # rounds for the loads to reach the access points
@@ -32,7 +34,7 @@ class EqualRates(Sensor):
         mine = self.mean_information.copy()
         for sender, message in mail.broadcasts.items():
             degree, route, theirs = message[0], message[1], message[2:].reshape(mine.shape)
-            self.mean_information += (theirs - mine) / (1 + max(degree, self.degree))
+            self.mean_information += (theirs - mine) * metropolis_weights(self.degree, degree)
             if sender in self.links and np.isfinite(route):
                 self.routes[sender] = route + 1 / self.links[sender].reliability_out
         route = min(self.routes.values(), default=np.inf)

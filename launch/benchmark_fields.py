@@ -23,11 +23,12 @@ from statistics import fmean, median
 from typing import Any
 
 import numpy as np
+from scipy.cluster.vq import kmeans
 
 import distsel
 from distsel.cli.parser import parse
 from distsel.fields.choosing import at_random, qr_pivots
-from distsel.fields.model import rms
+from distsel.fields.model import Field, rms
 from distsel.fields.stored import restored
 from distsel.files import csv_text
 from distsel.options import ReadingOptions
@@ -64,6 +65,12 @@ def seconds(*arguments: object) -> float:
     return time.perf_counter() - start
 
 
+def by_clusters(field: Field, count: int) -> list[int]:
+    """Group the sensors that move alike, and take the one nearest to each group's centre."""
+    centres, _ = kmeans(field.loadings, count, iter=20, seed=0)
+    return sorted({*np.linalg.norm(field.loadings - centres[:, None], axis=2).argmin(axis=1)})
+
+
 def case(flags: list[str], folder: Path, count: int) -> Row:
     path, later = folder / f"{count}.json", folder / "second.csv"
     fitting = "--readings", folder / "first.csv", "--max-sensors", count, "--out", path
@@ -84,6 +91,7 @@ def case(flags: list[str], folder: Path, count: int) -> Row:
         "sensors": size,
         "error": ours["error"],
         "over QR": ours["error"] / error(qr_pivots(field, size, anyone)),
+        "over k-means": ours["error"] / error(by_clusters(field, size)),
         "over random": ours["error"] / median(map(error, at_random(size, anyone, 101, 0))),
         "over expected": ours["error"] / stored["expected_error"],
         "time over a solve's": slowness,

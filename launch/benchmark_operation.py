@@ -1,6 +1,6 @@
 """Plans at work, on the paper's 30-sensor networks.
 
-python launch/benchmark_operation.py [replay] [headroom] [lives]
+python launch/benchmark_operation.py [replay] [headroom] [lives] [settings]
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import sys
 import time
 import tracemalloc
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from statistics import median
 from typing import Any
@@ -107,9 +107,14 @@ POLICIES: dict[str, Row] = {
 }
 
 
-def _lives(document: Row) -> Row:
+LIVING: Row = {"max_rate": 0.4, "gamma": 1.25}
+OTHER_SETTINGS: tuple[Row, ...] = ({"max_rate": 0.7, "gamma": 0.5}, {"gamma": 4}, {"idle_uc": 0})
+
+
+def _lives(document: Row, policies: Iterable[str] = POLICIES, more: Row | None = None) -> Row:
     found = {}
-    for name, options in POLICIES.items():
+    for name in policies:
+        options = POLICIES[name] | (more or {})
         life = distsel.lifetime(distsel.Scenario(document), problem="ssrls", **options).to_dict()
         assert life["status"] == "converged", life["message"]
         found[name] = {
@@ -122,8 +127,18 @@ def _lives(document: Row) -> Row:
     }
 
 
+def settings() -> None:
+    """`balanced` over `even`, where one thing is changed."""
+    for change in OTHER_SETTINGS:
+        shape = LIVING | {name: change[name] for name in change.keys() & LIVING.keys()}
+        scenarios = islice(feasible(shape, problem="ssrls"), 8)
+        rows = each(_lives, [(s.to_dict(), ("even", "balanced"), change) for s in scenarios])
+        gains = [row["balanced"]["over even"] for row in rows]
+        print(f"{change}: {median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})", flush=True)
+
+
 def lives() -> None:
-    scenarios = islice(feasible({"max_rate": 0.4, "gamma": 1.25}, problem="ssrls"), 10)
+    scenarios = islice(feasible(LIVING, problem="ssrls"), 10)
     rows = each(_lives, [(scenario.to_dict(),) for scenario in scenarios])
     for policy in POLICIES:
         columns = {name: [row[policy][name] for row in rows] for name in rows[0][policy]}
@@ -134,6 +149,6 @@ def lives() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (replay, headroom, lives)}
+    parts = {part.__name__: part for part in (replay, headroom, settings, lives)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -12,12 +12,24 @@ def test_the_manuals_python_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "docs")
     names = {}
-    for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL
-    ):
-        exec(code, names)
+    for page in ("python", "own-method"):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+            exec(code, names)
     assert names["ours"].status == "converged"
-    assert names["mine"].to_dict()["verified"]
+    assert (tmp_path / "curves.png").exists()
+    simple = distsel.run(names["scenario"], problem="ssrls", method="equal_rates:EqualRates")
+    assert simple.to_dict()["verified"]
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / (name or page.name)
+            assert target.exists(), (page, name)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert not anchor or anchor in anchors, (page, name, anchor)
 
 
 def test_the_manuals_first_table_gives_a_plan(tmp_path):

@@ -65,6 +65,7 @@ def test_reweighting_makes_plans_sparser(scenario):
     )
 
 
+@pytest.mark.slow
 def test_routing_changes_which_sensors_are_chosen_though_not_all_of_them():
     pairs = [
         [having(graph_of(scenario, problem=p), "sensor") for p in ("ssrls", "sensors")]

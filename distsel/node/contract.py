@@ -136,6 +136,11 @@ class Block:
             **{name: getattr(self, name)[edges] for name in by_edge},
         )
 
+    def marking(self, rows: Indices) -> Mask:
+        mask = np.zeros(self.size, dtype=bool)
+        mask[rows] = True
+        return mask
+
     def total(self, per_edge: Vector | Mask) -> Vector:
         """Each row's sum over its edges, added in edge order whatever the block."""
         return np.bincount(self.owners, per_edge, self.size).astype(float, copy=False)

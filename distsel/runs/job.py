@@ -92,7 +92,9 @@ def _params(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in given.items():
         if key not in params:
             known = f" Use one of {', '.join(map(str, params))}." if params else ""
-            hint = suggest(key, params) or known or " It has none: see `params` in docs/python.md."
+            hint = (
+                suggest(key, params) or known or " It has none: see `params` in docs/own-method.md."
+            )
             raise InputError(f"--param {key}: method {method.name} has no such parameter.{hint}")
         try:
             params[key] = _like(params[key], value)

@@ -66,6 +66,7 @@ def test_the_papers_grid_ends_in_a_plan_or_a_proof(seed, grid, kind):
         assert min(link["probability"] for link in document["plan"]["links"]) >= 2e-4
 
 
+@pytest.mark.slow
 def test_a_step_that_stalls_the_solver_is_retried():
     scenario = distsel.random_scenario(sensors=70, dim=4, seed=10307)
     assert distsel.solve_central(scenario).to_dict()["audit"]["passed"]

@@ -87,6 +87,7 @@ def test_exact_finds_the_optimum_from_a_dense_start(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "kind"), [(n, k) for n in SPARSEST for k in SPARSEST[n]])
+@pytest.mark.slow
 def test_known_sparsest_plans(name, kind):
     known = SPARSEST[name][kind]
     closed = known["best"] == known["bound"]

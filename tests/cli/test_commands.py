@@ -15,6 +15,7 @@ from distsel.cli.parser import parse
 from distsel.files import csv_text
 
 
+@pytest.mark.slow
 def test_out_writes_everything_and_the_result_runs_again(call, tmp_path):
     code, out, _ = call(case_path("islands-24"), "--relaxed", "--frugal", "--json", "--out", "a")
     saved = json.loads((tmp_path / "a/result.json").read_text())

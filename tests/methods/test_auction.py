@@ -59,6 +59,7 @@ def test_every_channel_leads_to_the_optimum(name, radio, method):
     radio=st.sampled_from(RADIOS[:3]),
     sigmas=st.sampled_from([0, 1]),
 )
+@pytest.mark.slow
 def test_it_agrees_with_the_central_solver_on_any_network(seed, problem, criterion, radio, sigmas):
     """Weak, one-way and uncertain links, two access points, batteries, and a required sensor."""
     generator, size = np.random.default_rng(seed), 14
@@ -94,6 +95,7 @@ def test_it_finds_out_by_itself_that_a_problem_is_infeasible(method):
     assert document["traffic"]["messages"] > 30
 
 
+@pytest.mark.slow
 def test_whole_plans_are_sparse_and_cheaper_than_collecting():
     ours = theirs = 0
     for name in ("paper-100", "paper-50-two-aps"):

@@ -24,6 +24,7 @@ def test_proximal_reaches_the_known_optimum(name, kind):
 @pytest.mark.parametrize(
     "radio", [{"channel": "lossy", "loss": 0.2}, {"channel": "lossy"}, {"frugal": True}], ids=str
 )
+@pytest.mark.slow
 def test_proximal_survives_loss_and_thrift(name, radio):
     result = distsel.run(case(name), relaxed=True, no_reference=True, max_rounds=5000, **radio)
     assert result.to_dict()["verified"]
@@ -31,6 +32,7 @@ def test_proximal_survives_loss_and_thrift(name, radio):
 
 
 @pytest.mark.parametrize("kind", ["ssls", "ssrls"])
+@pytest.mark.slow
 def test_coba_comes_within_five_percent_where_prices_have_far_to_go(kind):
     result = distsel.run(
         distsel.random_scenario(seed=12),

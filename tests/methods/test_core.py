@@ -52,6 +52,7 @@ def test_retired_sensors_notice_the_death_of_a_core_that_is_one_node():
 
 
 @pytest.mark.parametrize(("ranks", "more"), [(24, ()), (5, ("--frugal", "--mac", "tsch"))])
+@pytest.mark.slow
 def test_ranks_that_leave_change_no_count(ranks, more):
     flags = case_path("islands-24"), "--json", "--no-reference", *more
     alone, spread = (json.loads(cli(*flags, ranks=count).stdout) for count in (None, ranks))

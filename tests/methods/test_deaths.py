@@ -23,6 +23,7 @@ def check(scenario, fail, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("radio", [{}, {"channel": "lossy", "loss": 0.2}], ids=str)
+@pytest.mark.slow
 def test_the_busiest_sensor_and_a_winner_die_in_any_stage(method, radio):
     options = {"method": method} | radio
     whole = distsel.run(case("paper-30"), relaxed=True, no_reference=True, **options).to_dict()
@@ -118,6 +119,7 @@ def test_a_bad_death_is_refused(fail, words):
         distsel.run(chain(3), fail=fail)
 
 
+@pytest.mark.slow
 def test_deaths_are_a_study_key(call, tmp_path):
     chain(4, gamma=400).save("s.json")
     (tmp_path / "s.toml").write_text(

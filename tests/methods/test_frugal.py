@@ -20,6 +20,7 @@ def test_few_bit_coding_is_within_a_percent(numbers):
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.slow
 def test_each_saving_pays(saving):
     # Route prices cut link traffic, which is a small part of the cost until the others are on.
     others = dict.fromkeys(SAVINGS if saving == "route_prices" else (), True)
@@ -43,6 +44,7 @@ def test_a_saving_can_be_taken_out_of_frugal():
         traffic(quantize=True, channel="lossy")
 
 
+@pytest.mark.slow
 def test_frugal_saves_tenfold_on_the_median_case():
     def joules(name, **options):
         document = distsel.run(case(name), relaxed=True, no_reference=True, **options).to_dict()
@@ -55,6 +57,7 @@ def test_frugal_saves_tenfold_on_the_median_case():
 
 
 @pytest.mark.parametrize("name", ["paper-30", "paper-100"])
+@pytest.mark.slow
 def test_frugal_leaves_faint_links_alone_under_arq(name):
     plain, frugal = (
         distsel.run(case(name), relaxed=True, channel="arq", frugal=on).to_dict()["traffic"]

@@ -31,6 +31,7 @@ def test_a_barely_connected_network_converges_after_a_new_start(radio):
     assert found["relaxed"]["error"] <= 1e-3
 
 
+@pytest.mark.slow
 def test_many_dimensions_stop():
     scenario = distsel.random_scenario(dim=24, seed=0, gamma=100)
     found = distsel.run(scenario, relaxed=True, no_reference=True, max_rounds=8000, trace_every=0)
@@ -71,6 +72,7 @@ def test_a_needlessly_loose_gamma_gives_a_plan_and_says_so(options):
 
 @pytest.mark.parametrize("sensors", [slice(None), slice(3, 4)])
 @pytest.mark.parametrize("times", [1e3, 1e5])
+@pytest.mark.slow
 def test_the_central_solver_copes_with_tiny_rates(times, sensors):
     assert distsel.solve_central(stronger(times, sensors)).to_dict()["verified"]
 

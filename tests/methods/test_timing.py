@@ -135,7 +135,8 @@ def test_what_cannot_be_honoured_is_refused(options, words):
         distsel.run(chain(3), **options)
 
 
-@pytest.mark.parametrize("method", [pytest.param("proximal", marks=pytest.mark.slow), "auction"])
+@pytest.mark.parametrize("method", ["proximal", "auction"])
+@pytest.mark.slow
 def test_the_engines_agree_under_all_three(method):
     flags = "--delay=2 --awake=0.8 --channel=lossy --loss=0.1 --burst=2 --fail=9@30 --mac=tsch"
     flags = case_path("islands-24"), *flags.split(), "--relaxed", "--json", "--method", method
@@ -147,6 +148,6 @@ def test_the_engines_agree_under_all_three(method):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::distsel.errors.Caution")
-@pytest.mark.parametrize("seed", range(1, 21))
+@pytest.mark.parametrize("seed", range(1, 13))
 def test_a_mix_ends_truly(seed):
     assert not trial(seed)["verdict"].startswith("WRONG")

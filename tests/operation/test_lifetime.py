@@ -74,6 +74,7 @@ def test_the_policies_are_in_order_under_the_bound_and_the_dead_stay_dead():
         before = np.array(epoch["batteries"])
 
 
+@pytest.mark.slow
 def test_drift_is_seeded_and_headroom_and_a_clock_keep_gamma_met(monkeypatch):
     monkeypatch.setattr("distsel.operation.lifetime.DRIFT_STEPS", 400)
 
@@ -156,6 +157,7 @@ def test_ctrl_c_keeps_the_life_so_far(tmp_path):
     assert (tmp_path / "lifetime.png").exists()
 
 
+@pytest.mark.slow
 def test_lives_and_replays_in_a_study(call, tmp_path):
     twins().save("s.json")
     (tmp_path / "s.toml").write_text(

@@ -176,6 +176,7 @@ def test_a_dataframe_goes_wherever_a_path_does(call):
     assert "DataFrame" in call("scenario", "--nodes=n.parquet", "--out=s.json")[2]
 
 
+@pytest.mark.slow
 def test_a_shell_loop_keeps_its_input_and_a_result_can_be_piped(tmp_path):
     script = """printf '1\\n2\\n' | while read s; do
         distsel run --sensors 3 --side 1 --gamma 90 --method collect --mpi --seed $s --json

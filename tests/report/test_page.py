@@ -154,7 +154,7 @@ def test_every_stored_document_gets_its_page(visit, call, tmp_path, name):
 
 
 def test_a_click_on_a_comparisons_row_shows_that_plan(visit, tmp_path):
-    compared = distsel.Comparison.load(TESTS / "stored/comparison-1.json")
+    compared = distsel.compare(chain(4, gamma=60), relaxed=True, max_rounds=300)
     compared.save(tmp_path)
     page = visit(tmp_path)
     assert page.locator("#slider").is_hidden()
@@ -187,6 +187,7 @@ def test_a_lifes_page_follows_the_batteries(visit, tmp_path):
     assert float(facts(page, 1)["battery"]) == pytest.approx(batteries[node], rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_hundred_sensors_fit_in_two_megabytes(tmp_path):
     distsel.run(case("paper-100"), problem="links", no_reference=True).save(tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 2e6

@@ -9,7 +9,11 @@ import distsel
 
 
 def test_links_alone_are_enough_to_draw():
-    assert set(distsel.run(chain(5), relaxed=True).figures()) == {"convergence", "network"}
+    assert set(distsel.run(chain(5), relaxed=True).figures()) == {
+        "consensus",
+        "convergence",
+        "network",
+    }
 
 
 def test_a_users_method_cannot_reach_past_its_neighbours():

@@ -11,6 +11,7 @@ import distsel
 SMALL = "--sensors", 8, "--seed", 3, "--gamma", 2, "--side", 4
 
 
+@pytest.mark.slow
 def test_each_row_is_what_its_own_command_gives(call, tmp_path):
     code, out, _ = call("compare", *SMALL, "--out", "a")
     assert (code, "cheapest other way" in out) == (0, True)

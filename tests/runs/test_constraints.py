@@ -35,6 +35,7 @@ def honoured(document):
         ("reweighted", "links"),
     ],
 )
+@pytest.mark.slow
 def test_every_solver_honours_them(solver, kind):
     result = distsel.solve_central(case("paper-30"), solver=solver, problem=kind, **FIXED)
     assert honoured(result.to_dict())

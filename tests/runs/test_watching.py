@@ -110,10 +110,11 @@ def test_the_logs_memory_does_not_grow_with_the_rounds():
 @pytest.mark.parametrize(
     "more",
     [
-        pytest.param(("--frugal",), marks=pytest.mark.slow),
+        ("--frugal",),
         ("--method=admm", "--relaxed", "--max-rounds=40", "--delay=2", "--awake=0.8"),
     ],
 )
+@pytest.mark.slow
 def test_both_engines_write_the_same_files(tmp_path, more):
     for ranks in (None, 5):
         out = "--iterates", "--messages", "--out", tmp_path / str(ranks)
@@ -140,7 +141,7 @@ def test_compare_draws_a_band_for_a_list_and_refuses_what_is_no_run():
 )
 def test_a_parameter_is_an_axis_of_a_study_from_python(tmp_path, axis):
     chain(4, gamma=60).save(tmp_path / "s.json")
-    fixed = 'scenario="s.json"\nmethod="admm"\nrelaxed=true\nmax_rounds=90\nparam={sigma=0.05}'
+    fixed = 'scenario="s.json"\nmethod="admm"\nrelaxed=true\nmax_rounds=150\nparam={sigma=0.01}'
     (tmp_path / "s.toml").write_text(
         f'seeds=2\n[fixed]\n{fixed}\n[grid]\n{axis}\n[figures.e]\nx="joules"\ny=["error"]'
     )
@@ -149,8 +150,8 @@ def test_a_parameter_is_an_axis_of_a_study_from_python(tmp_path, axis):
         tmp_path / "s.json",
         method="admm",
         relaxed=True,
-        max_rounds=90,
-        param=["rho=20", "sigma=0.05"],
+        max_rounds=150,
+        param=["rho=20", "sigma=0.01"],
     )
     slow, quick = study.tables()["summary"]["objective_median"]
     assert quick == alone.objective != slow

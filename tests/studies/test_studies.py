@@ -25,6 +25,7 @@ def table(folder):
     return [{name: cell for name, cell in row.items() if name != "seconds"} for row in rows]
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_table(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text(STUDY)
@@ -88,6 +89,7 @@ def started(tmp_path, text=STUDY):
     return process
 
 
+@pytest.mark.slow
 def test_a_second_study_is_refused_and_sigterm_says_how_to_resume(call, tmp_path):
     with started(tmp_path, STUDY.replace("seeds = 6", "seeds = 600")) as process:
         code, _, err = call("study", "study.toml", "--out", "a")
@@ -98,6 +100,7 @@ def test_a_second_study_is_refused_and_sigterm_says_how_to_resume(call, tmp_path
 
 
 @pytest.mark.parametrize("damage", [lambda text: text[:20], lambda text: "", lambda text: "[1]"])
+@pytest.mark.slow
 def test_a_damaged_run_is_done_again(call, tmp_path, damage):
     folder = shutil.copytree(TESTS / "stored/study-1", tmp_path / "a")
     path = min(folder.glob("runs/*.json"))

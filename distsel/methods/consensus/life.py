@@ -25,7 +25,7 @@ from functools import partial
 
 import numpy as np
 
-from distsel.methods.consensus.checks.bound import Bound
+from distsel.methods.consensus.checks.check import Check
 from distsel.methods.consensus.checks.leader import Leader
 from distsel.methods.consensus.checks.orders import (
     MINIMA,
@@ -35,15 +35,13 @@ from distsel.methods.consensus.checks.orders import (
     matrix_size,
     order_records,
 )
-from distsel.methods.consensus.checks.poll import NEVER, Poll
-from distsel.methods.consensus.checks.repair import Repair
-from distsel.methods.consensus.costs import Choice, Costs, choice_of
+from distsel.methods.consensus.checks.poll import Poll
+from distsel.methods.consensus.costs import Choice, Costs
 from distsel.methods.consensus.setup.election import Election
 from distsel.methods.consensus.setup.routes import Routes
 from distsel.methods.consensus.solver import Briefing, Solver
-from distsel.methods.matrices import lower_triangles, outer, pack, unpack
+from distsel.methods.matrices import lower_triangles, outer, unpack
 from distsel.methods.newest import Newest
-from distsel.node.addresses import join
 from distsel.node.contract import (
     OUT,
     Block,
@@ -62,9 +60,7 @@ from distsel.node.contract import (
 )
 from distsel.node.states import following
 
-DUST = 1e-10  # an unrounded plan drops only what is below this
 TREE_DEGREE = 4.0  # a hub of the tree would otherwise slow every edge that it has
-LEVELS = 1000  # of being awake; within one, the lowest address is the weakest
 
 
 class State(IntEnum):
@@ -108,11 +104,12 @@ class Life:
         report_size = len(Report._fields) + self._matrix
         orders = order_records(settings)
         self._poll = Poll(block, self._election, settings.lossy, orders, report_size, MINIMA)
-        self._repair = Repair(block, settings, self._solver.shared_prices)
-        self._bound = Bound(block, settings, self._costs)
+        self._whitening = np.zeros((rows, settings.dimension, settings.dimension))  # P
+        self._information = np.zeros((rows, self._matrix))  # P B_i P', packed
+        self._checks = Check(block, settings, self._costs, self._solver, self._information)
         self._newest = Newest(len(block.owners))
         self._leaders: dict[int, Leader] = {}
-        parts = self._election, self._routes, self._poll, self._repair, self._solver
+        parts = self._election, self._routes, self._poll, self._checks.repair, self._solver
         self.topics = {name: record for part in parts for name, record in part.topics.items()}
 
         self.status = np.zeros(rows, dtype=np.intp)
@@ -127,16 +124,10 @@ class Life:
             "retire": self._retire,
             "stop": self._stop,
         }
-        self._whitening = np.zeros((rows, settings.dimension, settings.dimension))  # P
-        self._information = np.zeros((rows, self._matrix))
-        self._worth = np.zeros(rows)  # <Y, B_i> at the price of the check
-        self._budgets = np.full(rows, np.inf)
-        self._settle_from, self._report_at = np.full((2, rows), NEVER)
-        self._kept = self._relaxed = Choice(np.zeros((rows, 2)), *np.zeros((2, len(block.owners))))
-        self._challenged, self._suspects = np.zeros((2, rows), dtype=bool)  # ever, and now
-        self._tree, self._offering = np.zeros((2, len(block.owners)), dtype=bool)
+        self._tree = np.zeros(len(block.owners), dtype=bool)  # the edges on which orders may come
 
     def _census(self) -> Vector:
+        """Each row's part of the sums that the election brings to the leader."""
         block, settings = self._block, self._settings
         best_link = np.zeros(block.size)
         np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
@@ -194,15 +185,15 @@ class Life:
         if self._present == {State.SOLVING}:
             return listening
         states = self._states[self._block.owners]
-        listening |= (states < State.SOLVING) | (self._offering & (states == State.CHECKING))
+        listening |= (states < State.SOLVING) | (self._checks.offering & (states == State.CHECKING))
         return listening & (states != State.STOPPED)
 
     def plan(self) -> tuple[Vector, Vector]:
-        return self._iterate_or(self._kept, self.status != Status.RUNNING)
+        return self._iterate_or(self._checks.kept, self.status != Status.RUNNING)
 
     def relaxed_plan(self) -> tuple[Vector, Vector]:
         solved = (self.status != Status.RUNNING) | (self.stage > Stage.RELAXED)
-        return self._iterate_or(self._relaxed, solved)
+        return self._iterate_or(self._checks.relaxed, solved)
 
     def observed(self) -> Observed:
         """In the user's units, of the rows that are iterating."""
@@ -260,7 +251,7 @@ class Life:
         self._solver.start(
             round_,
             Briefing(
-                rows=self._mask(rows),
+                rows=block.marking(rows),
                 factors=whitening / np.sqrt(settings.gamma),
                 information=self._information,
                 cost=scales[0],
@@ -276,39 +267,22 @@ class Life:
         self._move("start", rows)
 
     def _check(self, round_: int, rows: Indices, orders: Records) -> None:
-        settings, solver, mask = self._settings, self._solver, self._mask(rows)
-        self._keep(rows, orders)
-        self._change_weights(rows, orders)
-        if settings.drain:
-            self.stage[rows[orders["do"] & Do.ROUND > 0]] = Stage.ROUNDING
-        solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
-        prices = np.zeros_like(self._information)
-        if self._matrix:
-            roots = lower_triangles(orders["price"], settings.dimension)
-            prices[rows] = pack((roots[:, :, None, :] * roots[:, None, :, :]).sum(axis=3))
-        self._worth[rows] = (prices * self._information).sum(axis=1)[rows]
-        solver.announce(mask, prices)
-        floors = np.where(orders["do"] & Do.ROUND, max(settings.delta, DUST), DUST)
-        self._repair.begin(mask, orders["serial"], floors, solver.iterate(), *solver.link_prices())
-        edges = mask[self._block.owners]
-        self._offering[edges] = solver.in_use()[edges]
-        settle = orders["settle"].astype(np.intp)
-        self._settle_from[rows] = round_ + (settle // 2 if settings.lossy else 1)
-        self._report_at[rows] = round_ + settle
+        self._carry_out(rows, orders)
+        self._checks.begin(round_, rows, orders)
         self._move("check", rows)
 
     def _retire(self, round_: int, rows: Indices, orders: Records) -> None:
         """The last check has told each node who is in the core: by its offers, and its reports."""
-        block, parents, told = self._block, self._election.parents, self._mask(rows)
-        branches = self._poll.reported(Report._fields.index("used")) > 0
-        staying = self._in_use() | (block.total(branches) > 0) | (parents < 0)
-        tree, upward = branches.copy(), self._election.tree & ~self._election.children
-        tree |= upward & staying[block.owners]
-        uplinks = (block.peers >= self._settings.sensors) & staying[block.owners]
-        dropped = told[block.owners] & ~(tree | uplinks | self._repair.open_links())
+        block, election, checks = self._block, self._election, self._checks
+        told = block.marking(rows)
+        # A node stays if the plan uses it or a node below it in the tree, or if it is the leader.
+        to_used_branch = self._poll.reported(Report._fields.index("used")) > 0
+        staying = checks.in_use() | (block.total(to_used_branch) > 0) | (election.parents < 0)
+        upward, uplinks = election.tree & ~election.children, block.peers >= self._settings.sensors
+        needed = to_used_branch | checks.repair.open_links()
+        dropped = told[block.owners] & ~(needed | ((upward | uplinks) & staying[block.owners]))
 
-        self._keep(rows, orders)
-        self._change_weights(rows, orders)
+        self._carry_out(rows, orders)
         block.reliabilities[dropped] = 0
         self._solver.narrow(round_, told & ~staying, dropped)
         self._poll.unchecked |= dropped
@@ -322,75 +296,25 @@ class Life:
             self.status[retiring] = Status.CONVERGED
             self._move("stop", retiring)
 
-    def _in_use(self) -> Mask:
-        """The rows that the last check's plan needs, or that have a link open."""
-        return (self._repair.rates > 0) | (self._block.total(self._repair.open_links()) > 0)
-
     def _stop(self, round_: int, rows: Indices, orders: Records) -> None:
-        self._keep(rows, orders)
+        self._carry_out(rows, orders)
         self.status[rows] = orders["status"]
         self._move("stop", rows)
 
-    def _keep(self, rows: Indices, orders: Records) -> None:
-        if (keep := self._mask(rows[orders["do"] & Do.KEEP > 0])).any():
-            checked = self._repair.choice()
-            self._kept = self._kept.taking(checked, keep, self._block)
-            self._relaxed = self._relaxed.taking(
-                checked, keep & (self.stage == Stage.RELAXED), self._block
-            )
+    def _carry_out(self, rows: Indices, orders: Records) -> None:
+        """What an order asks for besides its own event: to keep a plan, and to change weights."""
 
-    def _change_weights(self, rows: Indices, orders: Records) -> None:
-        block, costs = self._block, self._costs
-        if not (orders["do"] & (Do.REWEIGHT | Do.CHALLENGE | Do.POLISH)).any():
-            return
-        reweight, challenge, polish = (
-            self._mask(rows[orders["do"] & do > 0]) for do in (Do.REWEIGHT, Do.CHALLENGE, Do.POLISH)
-        )
-        epsilon_factor = np.ones(block.size)
-        epsilon_factor[rows] = orders["epsilon_factor"]
-        suspects = self._mask(rows[orders["suspect"] == block.addresses[rows]])
-        self._challenged |= suspects
-        self._suspects[rows] = suspects[rows]
-        costs.reweight(
-            reweight, choice_of(block, *self._solver.iterate()), epsilon_factor, suspects
-        )
-        costs.reweight(challenge, self._kept, epsilon_factor, suspects)
-        costs.confine(polish, self._kept)
-        self.stage[reweight], self.stage[polish] = Stage.REWEIGHTING, Stage.ROUNDING
+        def told(do: Do) -> Indices:
+            return rows[orders["do"] & do > 0]
 
-    def _weakness(self, choice: Choice) -> Vector:
-        awake = choice.nodes[:, 1]
-        ranks = join(np.ceil(LEVELS * awake).astype(np.intp), self._block.addresses)
-        dispensable = (awake > 0) & ~self._challenged & (self._block.min_rates == 0)
-        return np.where(dispensable, ranks, np.inf)
+        self._checks.keep(self._block.marking(told(Do.KEEP)), self.stage == Stage.RELAXED)
+        self._checks.change_weights(rows, orders)
+        self.stage[told(Do.REWEIGHT)] = Stage.REWEIGHTING
+        self.stage[told(Do.ROUND if self._settings.drain else Do.POLISH)] = Stage.ROUNDING
 
     def _carry_on_check(self, round_: int, inbox: Inbox) -> list[Post]:
-        repair, costs = self._repair, self._costs
-        checking = self._states == State.CHECKING
-        posts = repair.step(inbox, checking, checking & (round_ >= self._settle_from))
-        ending = checking & (round_ >= self._report_at)
-        if ending.any():
-            choice = repair.choice()
-            bound, worth = self._bound.at(ending, self._worth, repair.prices(), self._budgets)
-            report = Report(
-                weakest=self._weakness(choice),
-                weakest_kept=self._weakness(self._kept),
-                cost=costs.of(choice),
-                first_cost=costs.of(choice, first=True),
-                bound=bound,
-                count_=costs.count(choice),
-                digest=repair.digest(),
-                starved=repair.rates < self._block.min_rates * (1 - 1e-9),
-                worth=worth,
-                used=self._in_use(),
-                suspect=choice.nodes[:, 1] * self._suspects,
-            )
-            sums = np.column_stack([*report, repair.rates[:, None] * self._information])
-            self._poll.submit(np.flatnonzero(ending), repair.serials[ending], sums[ending])
-            self._move("report due", np.flatnonzero(ending))
+        posts, rows = self._checks.step(round_, inbox, self._states == State.CHECKING)
+        if len(rows):
+            self._poll.submit(rows, self._checks.repair.serials[rows], self._checks.reports(rows))
+            self._move("report due", rows)
         return posts
-
-    def _mask(self, rows: Indices) -> Mask:
-        mask = np.zeros(self._block.size, dtype=bool)
-        mask[rows] = True
-        return mask

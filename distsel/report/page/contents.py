@@ -37,7 +37,7 @@ def contents(document: Document) -> Contents:
         """Of anything that holds a plan."""
         plan = side.get("plan")
         if not plan:
-            return {"rates": [], "links": []}
+            return {"rates": [], "links": [], "missing": True}
         return {
             "rates": [[number[name], _short(rate)] for name, rate in measuring(plan).items()],
             "links": [

@@ -165,8 +165,8 @@ function networkView(view) {
     const ring = chosen ? [svg("circle", { class: "ring", cx: chosen[0], cy: chosen[1], r: 4 + 8 * size })] : [];
     const layers = [idle, links, ids, active, ring, data.toScale ? scaleBar() : []];
     picture.replaceChildren(...layers.map((layer) => svg("g", {}, layer)));
-    caption.textContent =
-      `${plan.title}: ${counted(plan.rates.size, "sensor")}, ${counted(plan.links.length, "link")}`;
+    const counts = `${counted(plan.rates.size, "sensor")}, ${counted(plan.links.length, "link")}`;
+    caption.textContent = `${plan.title}: ${plan.missing ? "no plan to show" : counts}`;
     picture.setAttribute("aria-label", caption.textContent);
   };
 }

@@ -1,0 +1,118 @@
+"""A sensor's part in a check, and in the search for a sparse plan that the checks steer.
+
+A check freezes a copy of the iterate, repairs it into a plan that meets the routing constraints,
+and works out the sensor's share of the dual bound. Its report goes up the tree. The leader's next
+order says whether to keep that plan, and how to change the weights.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from distsel.methods.consensus.checks.bound import Bound
+from distsel.methods.consensus.checks.orders import Do, Report
+from distsel.methods.consensus.checks.poll import NEVER
+from distsel.methods.consensus.checks.repair import Repair
+from distsel.methods.consensus.costs import Choice, Costs, choice_of
+from distsel.methods.consensus.solver import Solver
+from distsel.methods.matrices import lower_triangles, pack
+from distsel.node.addresses import join
+from distsel.node.contract import Block, Inbox, Indices, Mask, Post, Records, Settings, Vector
+
+DUST = 1e-10  # an unrounded plan drops only what is below this
+LEVELS = 1000  # of being awake; within one, the lowest address is the weakest
+
+
+class Check:
+    def __init__(
+        self, block: Block, settings: Settings, costs: Costs, solver: Solver, information: Vector
+    ) -> None:
+        """`information` is each row's whitened B_i, packed. It is filled in at the start."""
+        self._block, self._settings, self._costs, self._solver = block, settings, costs, solver
+        self._information, rows, edges = information, block.size, len(block.owners)
+        self.repair = Repair(block, settings, solver.shared_prices)
+        self._bound = Bound(block, settings, costs)
+        self._worth = np.zeros(rows)  # <Y, B_i> at the leader's price
+        self._budgets = np.full(rows, np.inf)  # the bound need not count plans that cost more
+        self._settle_from, self._report_at = np.full((2, rows), NEVER)
+        self.offering = np.zeros(edges, dtype=bool)  # the edges on which the repair may speak
+        # The best plan so far, and the relaxed one.
+        self.kept = self.relaxed = Choice(np.zeros((rows, 2)), *np.zeros((2, edges)))
+        self._challenged, self._suspects = np.zeros((2, rows), dtype=bool)  # ever, and now
+
+    def begin(self, round_: int, rows: Indices, orders: Records) -> None:
+        settings, solver, mask = self._settings, self._solver, self._block.marking(rows)
+        solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
+        prices = np.zeros_like(self._information)
+        if prices.size:
+            roots = lower_triangles(orders["price"], settings.dimension)
+            prices[rows] = pack((roots[:, :, None, :] * roots[:, None, :, :]).sum(axis=3))
+        self._worth[rows] = (prices * self._information).sum(axis=1)[rows]
+        solver.announce(mask, prices)
+        floors = np.where(orders["do"] & Do.ROUND, max(settings.delta, DUST), DUST)
+        self.repair.begin(mask, orders["serial"], floors, solver.iterate(), *solver.link_prices())
+        edges = mask[self._block.owners]
+        self.offering[edges] = solver.in_use()[edges]
+        settle = orders["settle"].astype(np.intp)
+        self._settle_from[rows] = round_ + (settle // 2 if settings.lossy else 1)
+        self._report_at[rows] = round_ + settle
+
+    def step(self, round_: int, inbox: Inbox, checking: Mask) -> tuple[list[Post], Indices]:
+        """The repair's posts, and the rows whose report is due."""
+        posts = self.repair.step(inbox, checking, checking & (round_ >= self._settle_from))
+        return posts, np.flatnonzero(checking & (round_ >= self._report_at))
+
+    def reports(self, rows: Indices) -> Vector:
+        """Each row's `Report`, followed by the information that its repaired rate gives."""
+        block, repair, costs, choice = self._block, self.repair, self._costs, self.repair.choice()
+        ending = block.marking(rows)
+        bound, worth = self._bound.at(ending, self._worth, repair.prices(), self._budgets)
+        report = Report(
+            weakest=self._weakness(choice),
+            weakest_kept=self._weakness(self.kept),
+            cost=costs.of(choice),
+            first_cost=costs.of(choice, first=True),
+            bound=bound,
+            count_=costs.count(choice),
+            digest=repair.digest(),
+            starved=repair.rates < block.min_rates * (1 - 1e-9),
+            worth=worth,
+            used=self.in_use(),
+            suspect=choice.nodes[:, 1] * self._suspects,
+        )
+        return np.column_stack([*report, repair.rates[:, None] * self._information])[rows]
+
+    def in_use(self) -> Mask:
+        """The rows that the last check's plan needs, or that have a link open."""
+        return (self.repair.rates > 0) | (self._block.total(self.repair.open_links()) > 0)
+
+    def _weakness(self, choice: Choice) -> Vector:
+        """One number whose least, over the network, names the next node to challenge."""
+        awake = choice.nodes[:, 1]
+        ranks = join(np.ceil(LEVELS * awake).astype(np.intp), self._block.addresses)
+        dispensable = (awake > 0) & ~self._challenged & (self._block.min_rates == 0)
+        return np.where(dispensable, ranks, np.inf)
+
+    def keep(self, rows: Mask, relaxing: Mask) -> None:
+        """The last check's plan is the best so far."""
+        if rows.any():
+            checked = self.repair.choice()
+            self.kept = self.kept.taking(checked, rows, self._block)
+            self.relaxed = self.relaxed.taking(checked, rows & relaxing, self._block)
+
+    def change_weights(self, rows: Indices, orders: Records) -> None:
+        block, costs = self._block, self._costs
+        if not (orders["do"] & (Do.REWEIGHT | Do.CHALLENGE | Do.POLISH)).any():
+            return
+        reweight, challenge, polish = (
+            block.marking(rows[orders["do"] & do > 0])
+            for do in (Do.REWEIGHT, Do.CHALLENGE, Do.POLISH)
+        )
+        factors = np.ones(block.size)
+        factors[rows] = orders["epsilon_factor"]
+        suspects = block.marking(rows[orders["suspect"] == block.addresses[rows]])
+        self._challenged |= suspects
+        self._suspects[rows] = suspects[rows]
+        costs.reweight(reweight, choice_of(block, *self._solver.iterate()), factors, suspects)
+        costs.reweight(challenge, self.kept, factors, suspects)
+        costs.confine(polish, self.kept)
