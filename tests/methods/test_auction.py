@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import central
 import distsel
 from distsel.methods.auction.bidding import choose
+from distsel.methods.auction.branches import Branches
 from distsel.methods.auction.computer.auctioneer import AccessPoint, Computer
 from distsel.methods.auction.messages import Offer, amount, code
 from distsel.methods.auction.port import Letter, Port
@@ -230,6 +231,27 @@ def test_the_bound_counts_the_bids_that_were_dropped_on_the_way(monkeypatch):
     for name in ("corridor-40", "paper-30-far-ap", "paper-50-two-aps", "paper-100"):
         bounds = run(case(name), relaxed=True, problem="ssrls")["trace"]["lower_bound"]
         assert max(filter(None, bounds)) <= EXPECTED[name]["optimum"]["ssrls"] * (1 + 1e-5)
+
+
+def test_a_dropped_bid_lowers_the_bound_by_its_amount(monkeypatch):
+    """Every sensor is called, and says that it has dropped a bid of 0.01."""
+
+    def highest_bound():
+        trace = distsel.run(case("paper-30"), method="auction", relaxed=True).tables()["trace"]
+        bidding = [*trace["stage"], "collecting"].index("collecting")
+        return max(filter(None, trace["lower_bound"][:bidding]))
+
+    def dropping(offers, most, first):
+        kept, dropped = choose(offers, most, first)
+        return kept, dropped + 0.01
+
+    optimum = EXPECTED["paper-30"]["optimum"]["ssls"]
+    monkeypatch.setattr(Branches, "_concerned", lambda self, call: set(self.children))
+    monkeypatch.setattr("distsel.methods.auction.sensor.timed", lambda call, port: False)
+    monkeypatch.setattr("distsel.methods.auction.branches.timed", lambda call, port: False)
+    assert highest_bound() > optimum - 0.01
+    monkeypatch.setattr("distsel.methods.auction.sensor.choose", dropping)
+    assert 0 < highest_bound() <= optimum - 30 * 0.01
 
 
 def test_the_bids_that_a_node_drops_are_summed_by_hand():
