@@ -275,9 +275,13 @@ class PacketOptions(Strict):
 class ReadingOptions(Strict):
     """a table of readings"""
 
-    readings: TableSource = _option(None, "a column a sensor, a row a sensor, or a row a reading")
-    reading_columns: str | None = _option(None, "for a row a reading: such as _,_,time,id,value")
-    transpose: bool = _option(False, "the readings have a row a sensor")
+    readings: TableSource = _option(
+        None, "one column per sensor, one row per sensor, or one row per reading"
+    )
+    reading_columns: str | None = _option(
+        None, "with one row per reading: such as _,_,time,id,value"
+    )
+    transpose: bool = _option(False, "the readings have one row per sensor")
     interval: Annotated[float, Field(ge=1e-9)] | None = _option(
         None, "seconds; readings in one interval count as one time"
     )

@@ -60,6 +60,22 @@ class Subgradient(Sensor):
         return Send([self.degree, *self.price.ravel()])
 
 
+class Older(Sensor):
+    """It sizes its own messages, has its own use for `params`, and listens in one round only."""
+
+    params: ClassVar = {"library": np, "step": lambda k: 1 / k}
+
+    def __init__(self, me):
+        super().__init__(me)
+        self.max_bytes = 2000
+
+    def step(self, round_, mail):
+        self.listens_to = None if round_ == 1 else []
+        self.rate += len(mail.broadcasts) / 10
+        self.done = round_ == 8
+        return Send(np.zeros(100)) if round_ == 1 else None
+
+
 class Careless(Sensor):
     params: ClassVar = {"mistake": ""}
 

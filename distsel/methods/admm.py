@@ -9,8 +9,6 @@ Each sensor buys 1/J of the information that gamma asks for, so all J must be co
 stopping test: it runs until --max-rounds.
 """
 
-from typing import ClassVar
-
 import numpy as np
 
 from distsel import Knowledge, LocalSet, Mail, QualitySet, Send, Sensor
@@ -19,7 +17,7 @@ LOOSE = 100.0  # the step of a variable that the sensor shares with nobody
 
 
 class Admm(Sensor):
-    params: ClassVar = {"rho": 20.0, "sigma": 0.02}  # penalties for disagreeing on a link and on Y
+    params = {"rho": 20.0, "sigma": 0.02}  # penalties for disagreeing on a link and on Y
     max_bytes = 1024
 
     def __init__(self, me: Knowledge) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -72,12 +73,14 @@ class Knowledge:
 class Sensor:
     """Subclass this for a method of your own. There is one instance for each sensor."""
 
-    params: ClassVar[Mapping[str, Any]] = {}  # its own parameters, with their defaults
+    params: Mapping[str, Any] = MappingProxyType({})  # its own parameters, with their defaults
     max_bytes: ClassVar[int] = 512  # of one message
     listens_to: Collection[int] | None = None  # in this round; None for every neighbour
 
     def __init__(self, me: Knowledge) -> None:
         self.me = me
+        if me.params and "params" not in vars(self):  # or it would go on showing the defaults
+            self.params = {**self.params, **me.params}
         self.rate = 0.0
         self.probabilities: dict[int, float] = {}  # by the neighbour's address
         self.done = False  # set it to stop: the sensor neither steps nor hears again

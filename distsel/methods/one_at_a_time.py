@@ -43,27 +43,34 @@ def declare(module: str, name: str) -> Method:
             f"--method {method}: importing {module} failed ({type(error).__name__}: {error}). "
             "It must be in the current folder or on PYTHONPATH."
         ) from error
+    if kind is None:
+        raise InputError(f"--method {method}: {module} has no class {name}. Check its spelling.")
     if not (isinstance(kind, type) and issubclass(kind, Sensor)) or kind.step is Sensor.step:
         raise InputError(
             f"--method {method}: {name} must be a subclass of distsel.Sensor with a step method."
         )
     if not 0 < kind.max_bytes < 2**16:
         raise InputError(f"--method {method}: max_bytes must be from 1 to 65535.")
+    # A class that is older than --param may use the name for something else.
+    params = kind.params if isinstance(kind.params, Mapping) else {}
     return Method(
         method,
         lambda block, settings: OneAtATime(kind, block, settings),
         reads=("tol", "step_size", "consensus_steps"),
-        # An older class may use the name for something else.
-        params=kind.params if isinstance(kind.params, Mapping) else {},
+        params={key: value for key, value in params.items() if _is_data(value)},
         late_mail="reads it all",
     )
+
+
+def _is_data(value: object) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return all(map(_is_data, value.values() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, str | int | float | np.generic | np.ndarray)
 
 
 class OneAtATime:
     def __init__(self, kind: type[Sensor], block: Block, settings: Settings) -> None:
         self._kind, self._block, self._settings = kind, block, settings
-        record = np.dtype([("length", "<u2"), ("data", "u1", (kind.max_bytes,))])
-        self.topics = dict.fromkeys(TOPICS, record)
         self.status = np.zeros(block.size, dtype=np.intp)
         self.stage = np.full(block.size, Stage.RELAXED, dtype=np.intp)
         self.progress: Sequence[ProgressReport] = ()
@@ -75,7 +82,12 @@ class OneAtATime:
         self._sensors: list[Sensor] = []
         for row in range(block.size):
             with self._blaming(row):
-                self._sensors.append(kind(knowledge(block, row, settings)))
+                self._sensors.append(sensor := kind(knowledge(block, row, settings)))
+                if not hasattr(sensor, "done"):
+                    raise InputError("its __init__ must call super().__init__(me)")
+        self._most = self._sensors[0].max_bytes
+        record = np.dtype([("length", "<u2"), ("data", "u1", (self._most,))])
+        self.topics = dict.fromkeys(TOPICS, record)
 
     @contextmanager
     def _blaming(self, row: int) -> Iterator[None]:
@@ -186,8 +198,13 @@ class OneAtATime:
         return [self._edge(row, peer) for peer in peers]
 
     def _edge(self, row: int, peer: int) -> int:
-        if peer not in self._edges[row] or peer >= self._settings.sensors:
-            raise InputError(f"{peer!r} is not a neighbouring sensor. Name those only")
+        if peer not in self._edges[row]:
+            raise InputError(f"address {peer!r} is not a neighbouring sensor. Name those only")
+        if peer >= self._settings.sensors:
+            raise InputError(
+                f"address {peer} is an access point, which takes no messages. Leave out the "
+                "neighbours that have is_access_point"
+            )
         return self._edges[row][peer]
 
     def _encoded(self, payload: Payload) -> tuple[str, bytes]:
@@ -199,7 +216,7 @@ class OneAtATime:
                 f"a payload is a {type(payload).__name__} that is no array of numbers. "
                 "Send a flat list of numbers, an array or bytes"
             ) from None
-        if len(body) > self._kind.max_bytes:
+        if len(body) > self._most:
             raise InputError(f"a message has {len(body)} bytes. Raise the class's max_bytes")
         return "bytes" if is_bytes else "doubles", body
 

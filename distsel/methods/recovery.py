@@ -80,9 +80,8 @@ class Recovering:
 
         self._gone = np.zeros(edges, dtype=bool)  # the other end is known to be dead
         self._unheeded = np.zeros(edges, dtype=bool)  # and the attempt under way still counts on it
-        self._wanted = np.zeros(
-            edges, dtype=bool
-        )  # the method listens here, and not just the watch
+        # The last round in which the method itself listened, and not only the watch for alarms.
+        self._wanted_at = np.full(edges, -settings.delay - 1)
         self._used = (block.qualities >= STRONG) & ((block.peers < settings.sensors) | computer)
         tries = np.log(MISS) / np.log(block.losses.clip(MISS, 1 - MISS))
         self._most_tries = np.minimum(np.ceil(tries), MOST_TRIES)
@@ -98,16 +97,22 @@ class Recovering:
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         if post := inbox.get(GONE):
             self._gone[post.edges] = self._unheeded[post.edges] = True
-        readable = self._from_the_same_start(inbox) & self._wanted
+        readable = self._from_the_same_start(inbox)
         self._heed(round_, inbox)
         self._start_again(round_)
-        posts = self._work(round_, inbox, readable, awake)
+        wanted = {topic: self._wanted(round_, post) for topic, post in inbox.items()}
+        posts = self._work(round_, wanted, readable, awake)
         if round_ % WATCH == 0 and len(edges := np.flatnonzero((self._tries > 0) & ~self._gone)):
             self._tries[edges] -= 1
             posts.append(Post("alarm", edges, self._alarms[self._block.owners[edges]], True))
         owing = self._block.total((self._tries > 0) & ~self._gone) > 0
         self.status[owing | (self._starts < 0) | (round_ < self._awake_until)] = Status.RUNNING
         return posts
+
+    def _wanted(self, round_: int, post: Post) -> Post:
+        """What the method was listening for, when it was sent."""
+        sent = round_ - 1 if post.sent is None else post.sent
+        return post.only(sent <= self._wanted_at[post.edges] + self._settings.delay)
 
     def _stamps(self) -> Indices:
         """By edge."""
@@ -191,13 +196,13 @@ class Recovering:
         return posts
 
     def listening(self, round_: int) -> Mask:
-        self._wanted[:] = False
         for attempt in self._attempts:
             edges, listening = attempt.edges, attempt.program.listening(round_ - attempt.start)
-            self._wanted[edges] |= listening & (
-                self._starts[self._block.owners[edges]] == attempt.start
-            )
-        return (self._wanted | (round_ % WATCH == 0)) & ~(self._gone & ~self._unheeded)
+            working = self._starts[self._block.owners[edges]] == attempt.start
+            self._wanted_at[edges[listening & working]] = round_
+        return ((self._wanted_at == round_) | (round_ % WATCH == 0)) & ~(
+            self._gone & ~self._unheeded
+        )
 
     def plan(self) -> tuple[Vector, Vector]:
         return self._gathered(lambda program: program.plan())

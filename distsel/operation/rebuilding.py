@@ -69,7 +69,9 @@ def rebuild(
 
     present = np.array([name in found for name in ids])
     given = values[:, present]
-    name_spikes(table, [n for n in ids if n in found], given, spikes(given), "They count here.")
+    name_spikes(
+        table, [n for n in ids if n in found], given, spikes(given), "Such spikes count here."
+    )
     remarks = [] if stored else [NO_MEANS]
     if stored and len({*stored["fitted"]} & {*marks_of(values, every_time=True)}) > 1:
         remarks.append(FITTED)

@@ -10,7 +10,9 @@ from distsel.readers.delimited import Row
 from distsel.readers.table import Table
 
 SAMPLE = 50  # rows
-YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?:[ T,]+(\d\d?)(:[\d:.]+)? ?([AP]M)?(.*))?")
+YEAR_LAST = re.compile(
+    r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?:[ T,]+(\d\d?)([:.][\d:.]+)?(?: ?([AP]M))?(.*))?"
+)
 UNITS = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 OUR_CENTURY = (0.94e9, 4.1e9)  # in seconds since 1970
 
@@ -36,7 +38,10 @@ class Clock:
             first, _, second, year, hour, minutes, half, zone = match.groups()
             day, month = (first, second) if self._day_first else (second, first)
             hours = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
-            text = f"{year}-{month:0>2}-{day:0>2} {hours:02}{minutes or ':00'}{zone or ''}"
+            minutes = (
+                minutes if minutes and ":" in minutes else (minutes or ".00").replace(".", ":")
+            )
+            text = f"{year}-{month:0>2}-{day:0>2} {hours:02}{minutes}{zone or ''}"
         moment = seconds(text)
         return None if moment is None or abs(moment) > 1e30 else moment / self._in_a_second
 

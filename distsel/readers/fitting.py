@@ -33,9 +33,9 @@ def usable_readings(
         )
     found = spikes(read)
     if dimension and found.any() and not _flatter_their_sensors(read, found, dimension):
-        clean, fate = read, "The fit keeps them. If they are faults, name them with --gap."
+        clean, fate = read, "The fit keeps such spikes. If they are faults, give them to --gap."
     else:
-        clean, fate = np.where(found, np.nan, read), "The fit takes them for gaps."
+        clean, fate = np.where(found, np.nan, read), "The fit takes such spikes for gaps."
     name_spikes(table, ids, read, found, fate)
     if (faulty := broken(clean)).any():
         names = [name for name, bad in zip(ids, faulty, strict=True) if bad]

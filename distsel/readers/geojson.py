@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from distsel.errors import InputError
 from distsel.files import read_text
 from distsel.readers.cells import key
 from distsel.readers.found import Found, foreign, parsing, rows_of
@@ -60,8 +61,12 @@ def _places(
     if crs := document.get("crs"):
         from pyproj import Transformer
 
-        system = _system(path, crs)
-        if system.is_engineering or _in_true_metres(system, next(filter(None, coordinates))):
+        system = _system(path, crs, say)
+        if (
+            not system
+            or system.is_engineering
+            or _in_true_metres(system, next(filter(None, coordinates)))
+        ):
             axes = "x", "y", "z"
         elif system.is_projected:
             move = Transformer.from_crs(system, "OGC:CRS84", always_xy=True).transform
@@ -81,16 +86,17 @@ def _in_true_metres(system: Any, place: list[float]) -> bool:
     return all(abs(s - 1) < TRUE for s in (factors.meridional_scale, factors.parallel_scale))
 
 
-def _system(path: Path, crs: Any) -> Any:
+def _system(path: Path, crs: Any, say: Say) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
     given = (crs.get("properties") or {}) if isinstance(crs, dict) else {"name": crs}
     name = given.get("name") or given.get("urn") or given.get("code") or given.get("href")
-    try:
-        return CRS.from_user_input(name)
-    except CRSError:
-        raise InputError(
-            f"{path}: its crs, {str(name)[:80]!r}, is not known. Name it as in EPSG:4326, or "
-            "export a CSV table with the columns id, x and y."
-        ) from None
+    with suppress(CRSError):
+        if re.search(r"\d", str(name)):  # PROJ would take a mere word for any name that holds it
+            return CRS.from_user_input(name)
+    say(
+        f"Warning: {path}: its crs, {str(name)[:80]!r}, is not known, so the positions are taken "
+        "as lengths. If they are on a map, name its crs, as in EPSG:4326."
+    )
+    return None

@@ -42,6 +42,7 @@ def read_links(
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """A scenario's links, and every id in the table. With `nodes`, other ids are mistakes."""
     layout = find_layout(table, wishes.roles, nodes, wishes.radius is not None)
+    table.check_saved(layout.columns.values())
     ids: dict[str, str] = {}
     known = {*nodes, *access_points} if nodes else None
     too_faint = array("d")

@@ -56,6 +56,7 @@ def read_nodes(
     else:
         table.split_header(_is_header, lambda row: sum(map(_is_coordinate, row.cells[1:])) >= 2)
         columns = _by_header(table) if table.header else _without_header(table)
+    table.check_saved(columns.values())
     rows = list(islice(table.rows(), limits.SENSORS + limits.ACCESS_POINTS + 1))
     if len(rows) > limits.SENSORS + limits.ACCESS_POINTS:
         raise table.error(

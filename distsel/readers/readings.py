@@ -29,6 +29,7 @@ def read_values(
     `everyone` is all the nodes, in their table's order. Last come the times as they are written,
     if the table has a column for each sensor and one for the time.
     """
+    table.check_saved()
     reader = _Reader(table, sensors, everyone, Cells(table, options.gap))
     ids, values = reader.read(options)
     reader.cells.report(values)
@@ -262,11 +263,9 @@ class _Reader:
                 raise table.error(header, f"id {name!r} is repeated. Keep one column.")
             if name and name not in self._points:
                 columns[name] = k
-            elif (
-                name
-                or logs.is_time(heading)
-                or not any(looks_numeric(row.get(k)) for row in table.head)
-            ):
+            elif not name and logs.is_time(heading):
+                table.say(f"{table.path}: column {k + 1} ({heading or 'unnamed'}) holds the times.")
+            elif name or not any(looks_numeric(row.get(k)) for row in table.head):
                 table.say(f"{table.path}: set aside column {k + 1} ({heading or 'unnamed'}).")
             else:
                 strangers.append(heading)

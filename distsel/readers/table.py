@@ -18,7 +18,7 @@ from distsel.errors import InputError
 from distsel.options import suggest
 from distsel.readers.cells import BLANKS, GROUPED, NUMBER, UNIT, bare, key, looks_numeric
 from distsel.readers.delimited import COMMENT, Row
-from distsel.text import counted
+from distsel.text import counted, some
 
 Say = Callable[[str], None]
 Test = Callable[[Row], bool]
@@ -65,7 +65,17 @@ class Table:
         self._margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in self.head)
         self.head = [Row(row.line, row.cells[self._margin :]) for row in self.head]
 
+    def check_saved(self, columns: Collection[int] | None = None) -> None:
+        """A workbook's formula with no saved value looks blank. By default, every column counts."""
+        unsaved = self.notes.pop("unsaved", {})
+        if cells := [c for c, k in unsaved.items() if not columns or k - self._margin in columns]:
+            raise InputError(
+                f"{self.path}: formulas have no saved value, in {some(cells, 8)}. Open the "
+                "workbook in a spreadsheet program, and save it again."
+            )
+
     def error(self, row: Row | None, message: str) -> InputError:
+        self.check_saved()  # which would be the true cause
         return InputError(
             f"{self.path}{f', line {row.line}' if row and row.line else ''}: {message}"
         )

@@ -60,7 +60,8 @@ def _answer(document: Document, size: str) -> list[str]:
     energy = f"the energy of {LEAN}" if lean else "that energy"
     lines += [
         f"The cheapest other way is {cheapest['name']}, at {ratio} times {energy}.",
-        f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}.",
+        f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}. "
+        "Lower is better.",
     ]
     refined = any(row["name"] == "refined" for row in central)
     if lean and refined and document["settings"]["solver"] != "refined":

@@ -37,8 +37,9 @@ def _draw_prices(axes: Axes, copies: Document) -> None:
         axes.plot(copies["round"], entry.T, color=colour, linewidth=0.6, alpha=0.5)
         axes.plot([], [], color=colour, label=f"Y[{k},{k}]")
     central = np.array(copies["central_prices"] or [], dtype=float)
-    for value in central[np.isfinite(central)]:
-        axes.axhline(value, color="black", linestyle=CENTRAL, linewidth=1)
+    for k in np.flatnonzero(np.isfinite(central)).tolist():
+        axes.axhline(central[k], color="black", linestyle=CENTRAL, linewidth=1)
+        axes.plot(copies["round"][-1], central[k], "<", color=COLOURS[k], ms=6, clip_on=False)
     if len(central) and 0 < 30 * central.min() < central.max():  # components in other units
         axes.set_yscale("log", nonpositive="mask")
     axes.set(title="Each sensor's copy of the price of information", ylabel="price")

@@ -12,7 +12,7 @@ from distsel.report.study import Row
 from distsel.report.style import DASHES, MARKERS, InlineFigure, colours, literal, styled
 from distsel.text import counted
 
-APART = 0.3  # of the space between two ticks, over which the series spread so that none is hidden
+APART = 0.14  # of the space between two ticks, over which the series spread so that none is hidden
 
 
 def medians_figure(
@@ -25,7 +25,7 @@ def medians_figure(
     series = series_of(axes, summary, x)
     labels = [literal(name, 44) for name in series]
     legend_lines = max(label.count("\n") + 1 for label in labels) * (len(labels) + 2) // 2
-    shifts = APART * ((np.arange(len(series)) + 0.5) / len(series) - 0.5)
+    shifts = APART * (1 if joined else 3) * ((np.arange(len(series)) + 0.5) / len(series) - 0.5)
     with styled():
         figure = InlineFigure(figsize=(7.2, 2.1 * len(measures) + 0.6 + 0.17 * legend_lines))
         panels = figure.subplots(len(measures), sharex=True, squeeze=False).ravel()
@@ -46,7 +46,8 @@ def medians_figure(
             for spot, row in zip(at, rows, strict=True):
                 if short := row["runs"] - row["converged"]:
                     above = {"transform": panels[0].get_xaxis_transform(), "ha": "center"}
-                    panels[0].text(spot, 1.01, str(short), color=colour, size=7, **above)
+                    height = 1.01 + 0.05 * (place % 2) * joined
+                    panels[0].text(spot, height, str(short), color=colour, size=6, **above)
         for panel, name in zip(panels, measures, strict=True):
             panel.set_ylabel(name.replace("_", " "))
             panel.grid(axis="y")

@@ -137,7 +137,8 @@ def _rows(
         chosen = options.model_copy(update=usual | choice)
         try:
             make_job(scenario, chosen)
-        except InputError:  # the method does not solve this problem
+        except InputError as error:
+            say(f"Left out: {str(error).removesuffix(' Method proximal does.')}")
             continue
         say(f"Solving by {name}.")
         yield {"name": name, "kind": "distributed"} | _distributed(scenario, chosen, go_on)

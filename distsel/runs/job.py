@@ -99,8 +99,10 @@ def _params(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
         try:
             params[key] = _like(params[key], value)
         except (TypeError, ValueError):
+            fractions = " To allow fractions, write that with a point." * (type(params[key]) is int)
             raise InputError(
-                f"--param {key} is {value!r}, but it must be like its default, {params[key]!r}."
+                f"--param {key} is {value!r}, but it must have the type of its default, "
+                f"{params[key]!r}.{fractions}"
             ) from None
     return params
 

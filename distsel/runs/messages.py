@@ -35,10 +35,21 @@ class MessageFile:
         names = [*ids, TUNNEL]
         self._cells = np.array([csv_text([name], ())[:-1] for name in names], dtype=object)
         self._ids = {next(csv.reader([c]))[0]: n for c, n in zip(self._cells, names, strict=True)}
+        self._open(csv_text(list(COLUMNS), ()).encode(), scratch)
+
+    def _open(self, start: bytes, scratch: Path | None = None) -> None:
         folder = scratch and nearest_folder(scratch / "messages.csv")
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (it lives with the result)
         weakref.finalize(self, self._file.close)
-        self._file.write(csv_text(list(COLUMNS), ()).encode())
+        self._file.write(start)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """So that a result can come back from a pool of processes."""
+        return self._cells, self._ids, b"".join(self.pieces())
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._cells, self._ids, content = state
+        self._open(content)
 
     def write(self, laps: Sequence[Entries]) -> None:
         """One lap, from all the hosts, in an order that does not depend on them."""

@@ -95,7 +95,7 @@ def run_sensors(
     elif run.status == "converged":
         remark = remark or loose
     if run.status == "converged" and not found["audit"]["passed"]:
-        remark = _failed_audit(options)
+        remark = _failed_audit(options, run.plan)
     found |= {
         "message": run.message or remark,
         "verified": run.status == "converged" and found["audit"]["passed"],
@@ -158,7 +158,9 @@ def _of_the_living(problem: Problem, plan: Plan, job: Job) -> Plan:
     return Plan(plan.rates * living, plan.link_probabilities * living[problem.network.senders])
 
 
-def _failed_audit(options: RunOptions) -> str:
+def _failed_audit(options: RunOptions, plan: Plan) -> str:
+    if options.method not in registry.BUILT_IN and not plan.rates.any():
+        return "The plan fails the audit: no sensor has set self.rate above 0."
     if options.fail:
         return "The plan fails the audit: a sensor that it needs died too late to be noticed."
     return "The plan fails the audit. Do not use it."
@@ -175,6 +177,11 @@ def _ending(
             return "round_limit", (
                 f"Method {job.method} has no stopping test, so it ran to --max-rounds {rounds:,}. "
                 "Its plan is unverified."
+            )
+        if job.method not in registry.BUILT_IN:
+            return "round_limit", (
+                f"The round limit of {rounds:,} came before every sensor had set self.done, so the "
+                "plan is unverified. --max-rounds sets that limit."
             )
         return "round_limit", (
             f"The round limit of {rounds:,} came before the sensors stopped, so the plan is "

@@ -30,6 +30,11 @@ def _spending(design: Design, drawing: Drawing) -> list[str]:
 def check_drawings(design: Design, path: Path) -> None:
     for name, drawing in design.figures.items():
         spending = _spending(design, drawing)
+        if spending and all(task.options.get("trace_every") == 0 for task in design.tasks):
+            raise InputError(
+                f"{path}: figures.{name} draws the error as it falls, and trace_every = 0 keeps no "
+                "trace of it. Leave that out."
+            )
         for words, known in (
             ([drawing.x] if isinstance(drawing.x, str) else [], [*design.axes, *AXES]),
             (spending or ([""] if drawing.x == [] else []), list(AXES)),

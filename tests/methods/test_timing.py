@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from benchmark_timing import trial
 from helpers import EXPECTED, case, case_path, chain, cli
-from own_methods import Diarist
+from own_methods import Diarist, Older
 
 import distsel
 
@@ -41,6 +41,12 @@ def test_a_sensor_that_is_not_awake_does_not_step_and_its_mail_waits():
     assert totals["steps"] == pytest.approx(0.7 * 6 * 326, rel=0.05)
     assert late.sum() == len(log["round"]) == pytest.approx(0.7 * 3000, rel=0.06)
     assert late[:3] / late.sum() == pytest.approx([0.7, 0.21, 0.063], abs=0.03)
+
+
+@pytest.mark.parametrize("fail", [[], "6@500"])
+def test_mail_that_was_listened_for_comes_though_the_sensor_has_ceased_to_listen(fail):
+    result = distsel.run(chain(6), method=Older, delay=3, fail=fail, no_reference=True)
+    assert [result.rates[name] for name in "12345"] == [0.1, 0.2, 0.2, 0.2, 0.2]
 
 
 def test_a_link_fails_both_ways_for_so_many_rounds_at_the_same_overall_loss():

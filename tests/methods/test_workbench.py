@@ -27,6 +27,7 @@ def test_a_parameter_takes_its_defaults_type_and_is_kept_with_the_result():
     first, second = (sensor.me.params for sensor in host.program._sensors[:2])
     assert first == {"speak_until": 4, "scale": 2.5, "loud": True, "word": "7", "some": (2, 3)}
     assert first is not second
+    assert host.program._sensors[0].params == first
     again = distsel.run(result, param={"scale": np.int64(3)}, iterates=True)
     assert last(again, "scaled") == [3.0 * 30] * 3
     assert distsel.run(result, method="collect").to_dict()["settings"]["param"] == {}
@@ -36,9 +37,9 @@ def test_a_parameter_takes_its_defaults_type_and_is_kept_with_the_result():
     ("param", "words"),
     [
         ("scal=2", "no such parameter. Did you mean scale"),
-        ("speak_until=2.5", "must be like its default, 300"),
-        ("scale=nan", "must be like its default"),
-        ("loud=perhaps", "must be like its default"),
+        ("speak_until=2.5", "the type of its default, 300. To allow fractions"),
+        ("scale=nan", "the type of its default"),
+        ("loud=perhaps", "the type of its default"),
         ("scale", "KEY=VALUE"),
         (3, "dictionary"),
     ],

@@ -60,6 +60,15 @@ def test_a_formula_that_a_library_left_at_0_is_refused_and_one_that_was_worked_o
         saved_with(0, True)
 
 
+def test_a_formula_in_a_column_that_is_set_aside_does_no_harm(call):
+    book = openpyxl.Workbook()
+    for row in ([2024], ["id", "x", "y", "note"], ["g", 0, 0], ["a", 1, 0, "=B4+C4"]):
+        book.active.append(row)
+    book.active.merge_cells("A1:C1")
+    book.save("n.xlsx")
+    assert list(distsel.from_tables(nodes="n.xlsx", access_point="g").positions) == ["a", "g"]
+
+
 def test_links(typed):
     assert len(links_of(typed("workbook-merged-cells")[0])) == 6
     assert links_of(typed("graphml-mixed-edges")[0]) == {"a->g": 0.9, "a->b": 0.8, "b->a": 0.8}
@@ -100,7 +109,9 @@ def test_web_mercators_metres_are_half_as_long_at_60_degrees(call):
     found = distsel.from_tables(nodes="m.geojson", access_point="g", radius=100).to_dict()
     assert apart(found, "ga", "gb") == pytest.approx([55.6, 111.2], 2e-3)
     Path("m.geojson").write_text(json.dumps(document).replace("EPSG::3857", "mine"))
-    assert "its crs" in call("scenario", "--nodes=m.geojson", "--access-point=g", "--out=s")[2]
+    with pytest.warns(UserWarning, match="its crs"):
+        found = distsel.from_tables(nodes="m.geojson", access_point="g", radius=100).to_dict()
+    assert apart(found, "ga") == pytest.approx([111.3], 2e-3)
 
 
 def test_nodes(typed, call):
@@ -139,7 +150,8 @@ def test_times(typed):
     moments = pd.to_datetime(frame["time"], dayfirst=True)
     tables = {"nodes": "nodes.csv", "access_point": "gw", "radius": 20}
     in_ms = (moments - pd.Timestamp(0)) // pd.Timedelta("1ms")
-    for times in (moments, in_ms, in_ms * 10**6, moments.dt.strftime("%m/%d/%Y %I:%M:%S %p")):
+    forms = "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H.%M.%S", "%d/%m/%Y %H:%M UTC"
+    for times in (moments, in_ms, in_ms * 10**6, *map(moments.dt.strftime, forms)):
         found = distsel.from_tables(readings=frame.assign(time=times), interval=3600, **tables)
         assert found.to_dict()["sensors"] == document["sensors"]
     with pytest.raises(distsel.InputError, match="--interval 1 leaves nearly every reading alone"):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import tracemalloc
 from dataclasses import replace
 
@@ -93,7 +94,12 @@ def test_the_log_by_hand_and_ids_stay_text(tmp_path):
             ["1", "b,", "c", "doubles to all", "11", "delivered", "1", "0"],
             ["1", "c", "b,", "doubles to all", "11", "delivered", "1", "1"],
         ]
-    assert result.tables()["messages"]["sender"] == ["=a", "b,", "b,", "c"]
+    assert pickle.loads(pickle.dumps(result)).tables()["messages"]["sender"] == [
+        "=a",
+        "b,",
+        "b,",
+        "c",
+    ]
 
 
 def test_the_logs_memory_does_not_grow_with_the_rounds():

@@ -1,5 +1,8 @@
 """What a sensor is worth at the computer's prices, and what it offers.
 
+A *member* is a sensor whose data the computer holds. B is a sensor's information at full rate, and
+w, v and W are the weights of its rate, of its being awake and of a link.
+
 The prices are Y for information, and lambda and mu for each member's flow and sum of
 probabilities. A link i -> p *gains*
 
@@ -95,7 +98,7 @@ class Bidder:
         self._told[edges, IN] = True
 
     def strength(self) -> float:
-        """With no member's price in reach, it bids only if this times Y's eigenvalue passes 1."""
+        """Far from members, it bids only if this times Y's largest eigenvalue is above 1."""
         profile, gains = self._own.profile, self._gains_at_floor().sum()
         if self._too_weak:
             return 0.0

@@ -121,7 +121,7 @@ class Branches:
         return offers
 
     def pass_call(self, round_: int, call: Call, taken: set[int]) -> None:
-        """With its own verdict, which names the offers that were taken, or else the others."""
+        """Forward the call, naming the taken or the refused offers, whichever are fewer."""
         port, self.rest = self._port, 0.0
         if self._bidding:  # a late child's offers, which it will make again
             self.offers = []
@@ -158,7 +158,7 @@ class Branches:
             default=0.0,
         )
         highest = float(np.linalg.norm(call.factor, 2)) ** 2
-        return {
+        return {  # `not ... <= 1`, since an infinite strength times 0 is NaN, which must count
             edge
             for edge, branch in self.children.items()
             if branch.floor * link_cost < reach or not branch.strength * highest <= 1

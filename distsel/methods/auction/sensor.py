@@ -126,7 +126,7 @@ class Sensor:
         self._beacons[edge] = sent, beacon
         way = beacon.distance + self._lengths[edge]
         self._distance = min(self._distance, max(way, HIGHEST_FLOOR) if beacon.wide else way)
-        # By the invariant, the neighbour sent it the whole part of its distance after the start.
+        # By the invariant, sent = start + int(beacon.distance); and its own turn is start + way.
         self._turn = min(self._turn, sent + way - int(beacon.distance))
 
     def _await_turn(self, round_: int) -> None:
@@ -165,7 +165,7 @@ class Sensor:
         self._gather_until(slot + 1)
 
     def _send_beacon(self, round_: int) -> None:
-        """With its floor. It also notes floors for the neighbours that have not spoken yet."""
+        """The beacon carries its floor. Neighbours that are still silent get a floor too."""
         port, bidder = self._port, self._bidder
         # Past the highest floor, only the fraction matters, to keep the turns in order.
         distance = (
@@ -221,7 +221,8 @@ class Sensor:
         if not self._bidding or call.ask in (Ask.THE_REST, Ask.DOUBLES):
             most_links = self._settings.best_links if call.ask == Ask.SURVEY else None
             repeated = call.ask == Ask.SURVEY and bidder.member  # the tree is surveyed again
-            if own := None if repeated else bidder.upload(most_links, call.ask == Ask.DOUBLES):
+            own = None if repeated else bidder.upload(most_links, call.ask == Ask.DOUBLES)
+            if own:
                 bidder.accept()
             return [own, *offers] if own else offers, 0.0
         first = call.ask == Ask.SURVEY
@@ -249,6 +250,7 @@ class Sensor:
 
     def _stop(self, round_: int, outcome: Status) -> None:
         self._branches.pass_plan(round_, self._roles, outcome)
+        # Where messages are lost, the port ignores the second call, and goes on confirming repeats.
         self._port.listen_only_to([self._bidder.parent, *self._branches.children])
         self._port.stop_listening(slice(None))
         self._move("stop")

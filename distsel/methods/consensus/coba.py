@@ -46,7 +46,7 @@ class Coba:
         }
         self.shared_prices = self.starts_again = False
         self.margins = np.zeros(rows)
-        self.asleep: Mask | None = None  # it is refused a run in which any might be
+        self.skipping: Mask | None = None  # it is refused a run in which any might be
         self._length = max(settings.consensus_steps, 2)
         self._briefed = np.zeros(rows, dtype=bool)
         self._iterations = np.zeros(rows)

@@ -146,7 +146,7 @@ class Life:
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         posts: list[Post] = []
-        inbox, self._solver.asleep = self._newest(inbox), None if awake is None else ~awake
+        inbox, self._solver.skipping = self._newest(inbox), None if awake is None else ~awake
         self._poll.read(inbox)
         self._notice_orders()
         if self._present & ITERATING:
@@ -285,7 +285,7 @@ class Life:
         self._carry_out(rows, orders)
         block.reliabilities[dropped] = 0
         self._solver.narrow(round_, told & ~staying, dropped)
-        self._poll.unchecked |= dropped
+        self._poll.unchecked |= dropped  # no more checks go down these, or reports come up
         retiring = np.flatnonzero(told & ~staying)
         self._move("retire", retiring)
         if self._settings.mortal:

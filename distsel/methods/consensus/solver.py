@@ -32,7 +32,7 @@ class Solver(Protocol):
     shared_prices: bool  # whether both ends of a link are sure to hold the same price
     starts_again: bool  # whether it gains by a new start in better units
     margins: Vector  # the demand is raised by this fraction
-    asleep: Mask | None  # the rows that keep their iterate in this round
+    skipping: Mask | None  # the rows that are not awake in this round, and keep their iterate
 
     def start(self, round_: int, briefing: Briefing) -> None: ...
 

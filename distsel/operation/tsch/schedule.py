@@ -137,7 +137,8 @@ def schedule_plan(result: Result, given: Mapping[str, Any]) -> Schedule:
         f"The way back is not known for {counted(assumed, 'link')}, so acknowledgements are taken "
         "to arrive as often as data does." * bool(assumed),
         f"Faint links lose {1 - duties.delivery_ratio:.1%} of the readings, even in {TRIES} tries. "
-        "A higher --min-reliability keeps a plan off them." * (duties.delivery_ratio < ENOUGH),
+        "To avoid them, solve it again with --min-reliability 0.5."
+        * (duties.delivery_ratio < ENOUGH),
         shelf_remark(min(node["days"] for node in nodes.values())),
     ]
     found = {

@@ -2,11 +2,12 @@
 
     SURVEYING --the tree is whole--> BIDDING --the bounds meet--> DONE
       ^   |  |                        ^   |  |                     ^
-      +---+  |                        +---+  | it is not paying    |
+      +---+  |                        +---+  | calls cost too much |
              |                               v                     |
              +-------(collect)---------> COLLECTING ---------------+
 
-The tree is whole when the keys of its nodes' edges cancel: then no edge leads out of it. `collect`
+Both ends of an edge hold the same key, and the census brings the XOR of all its nodes' keys, the
+`digest`. When that is 0, no edge leads out of the tree, and it is whole. `collect`
 ends straight after the survey, unless it has only the best links and those give no plan.
 """
 
@@ -130,7 +131,7 @@ class Computer:
         if first:
             self._surveyed_bytes = sum(point.branches.heard_bytes for point in self._points)
         self._state, self.stage = State.BIDDING, Stage.RELAXED
-        # Links between members join the last call's bound as they are, whatever their bids.
+        # Members' new links are added before the bound, so their bids need not be taken off it.
         holdings.add(links := [offer for offer in offers if not offer.profile])
         newcomers = [offer for offer in offers if offer.profile]
         taken = links + choose(newcomers, TAKEN * most_bids(self._settings), first)[0]

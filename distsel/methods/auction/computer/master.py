@@ -13,8 +13,8 @@ its minimum rate (eta); and the prices of a link's caps at its sender (s) and it
     link i->p: W_ip - lambda_i R_ip + lambda_p R_ip + mu_i + s_ip + t_ip >= 0
     member i:  w_i - <Y, B_i> + lambda_i rbar_i - eta_i + kappa_i - sum_p s_ip - sum_q t_qi >= 0
 
-In Algorithm 2 the cap is nu and not the rate. So the member's row splits in two, joined by the
-price c of r <= nu:
+In Algorithm 2 the cap is not the rate but nu, how far the node is awake, whose weight is v. So the
+member's row splits in two, joined by the price c of r <= nu:
 
     w_i - <Y, B_i> + lambda_i rbar_i - eta_i + c_i >= 0
     v_i - c_i + kappa_i - sum_p s_ip - sum_q t_qi >= 0

@@ -1,8 +1,9 @@
 """A sensor's part in a check, and in the search for a sparse plan that the checks steer.
 
 A check freezes a copy of the iterate, repairs it into a plan that meets the routing constraints,
-and works out the sensor's share of the dual bound. Its report goes up the tree. The leader's next
-order says whether to keep that plan, and how to change the weights.
+and works out the sensor's share of the dual bound. In the repair, each receiver *offers* the most
+that it can take on a link. The sensor's report goes up the tree, and the leader's next order says
+whether to keep that plan, and how to change the weights.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from distsel.node.addresses import join
 from distsel.node.contract import Block, Inbox, Indices, Mask, Post, Records, Settings, Vector
 
 DUST = 1e-10  # an unrounded plan drops only what is below this
-LEVELS = 1000  # of being awake; within one, the lowest address is the weakest
+LEVELS = 1000  # nodes are ranked by nu in so many steps, and ties go to the lowest address
 
 
 class Check:

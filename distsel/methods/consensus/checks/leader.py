@@ -14,7 +14,7 @@ import numpy as np
 
 from distsel.methods.consensus.checks.orders import Census, Do, Report, order_records
 from distsel.methods.consensus.checks.stages import Decision, Stages, Verdict
-from distsel.methods.consensus.checks.units import Progress, Units
+from distsel.methods.consensus.checks.units import Misfit, Units
 from distsel.methods.consensus.criteria import Criterion
 from distsel.methods.consensus.proximal.agreement import CORE_PERIOD, PERIOD
 from distsel.methods.matrices import unpack
@@ -31,12 +31,15 @@ class Leader:
     def __init__(
         self, settings: Settings, starts_again: bool, census: Vector, sensors: int, reach: int
     ) -> None:
-        """`reach` is the number of rounds in which an order is sure to come to every sensor."""
+        """`reach` is the number of rounds in which an order comes to every sensor.
+
+        On a lossy channel, a link may miss that one time in 1e9.
+        """
         self._settings, self._sensors, self._reach = settings, sensors, reach
         self._records = order_records(settings)
         self._census = Census(*census[: len(Census._fields)])
         self._stages = Stages(settings, self._census.ceiling)
-        # Sure means all but one time in 1e9. A check can bear a late sensor, so it waits less.
+        # A check can bear a late sensor. A seventh of the wait is missed one time in 20.
         self._lead = -(-reach // 7) if settings.lossy else reach
         # The rounds that a repair gets at first: to cross the tree, and for a few offers more.
         self._settle = min(self._lead, PERIOD) + (10 if settings.lossy else 4)
@@ -46,7 +49,7 @@ class Leader:
         self._support = 0.0  # h(Y), at the price of the check under way
         self._next_check: int | None = None
         self._units: Units | None = None  # link selection needs none
-        self._progress = Progress(settings, sensors * self._typical_cost) if starts_again else None
+        self._misfit = Misfit(settings, sensors * self._typical_cost) if starts_again else None
         self._started = self._retired = False
         self._decision = Decision(Do.NOTHING, self._open(census[len(Census._fields) :]))
 
@@ -65,9 +68,8 @@ class Leader:
             return Status.INFEASIBLE
         whitening = np.tril(np.linalg.inv(np.linalg.cholesky(total)))
         share = Units(settings, whitening, 1.0).criterion.quality(np.eye(m))
-        if share > 1 + self._doubt(
-            total / np.outer(scale, scale)
-        ):  # all at full rate is too little
+        # Even all the sensors at full rate may be too little.
+        if share > 1 + self._doubt(total / np.outer(scale, scale)):
             return Status.INFEASIBLE
         self._units = Units(settings, whitening / np.sqrt(share), share)
         return Status.RUNNING
@@ -145,19 +147,11 @@ class Leader:
         budget = float(np.float32(BUDGET * max(report.cost, bound)))
         self._budget = budget if 0 < budget < self._typical_cost else np.inf
         self._decision = self._stages.after(Verdict(round_, bool(feasible), bound, report))
-        following = (
-            self._progress
-            if self._stages.relaxing and self._decision.status == Status.RUNNING
-            else None
-        )
-        if (
-            following
-            and self._units
-            and (
-                units := following.better_units(self._units, information, report.first_cost, bound)
-            )
-        ):
-            self._units, self._started = units, False
+        unsolved = self._stages.relaxing and self._decision.status == Status.RUNNING
+        if unsolved and self._misfit and self._units:
+            units = self._misfit.better_units(self._units, information, report.first_cost, bound)
+            if units:
+                self._units, self._started = units, False
         worth = self._support + report.worth
         affordable = MARGIN_SHARE * self._stages.tolerance * max(report.cost, bound)
         self._margin = min(affordable / worth, LARGEST_MARGIN) if worth > 0 else 0.0

@@ -55,7 +55,8 @@ class Step(NamedTuple):
     rough: bool = False  # it only leads to the next, so its plan need not be feasible yet
 
 
-POLISH, ROUNDED = Step(Do.POLISH), Step(Do.NOTHING)
+POLISH = Step(Do.POLISH)
+ROUNDED = Step(Do.NOTHING)  # the weights stay, and the checks only round at delta
 
 
 def _descent(first: Do, epsilon_factors: tuple[float, ...]) -> list[Step]:
@@ -101,7 +102,8 @@ class Stages:
         if self._step is None:
             return self._after_relaxed(verdict)
         report = verdict.report
-        score = 0.0 if self._settings.drain else round(report.count_, 9), report.first_cost
+        size = 0.0 if self._settings.drain else round(report.count_, 9)
+        score = size, report.first_cost
         if verdict.feasible and (self._kept is None or score < self._kept):
             self._kept, keep, weakest = score, Do.KEEP, report.weakest
             self._kept_within = self._step != POLISH or report.cost <= report.first_cost

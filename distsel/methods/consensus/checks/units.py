@@ -31,7 +31,7 @@ class Units:
         self.criterion = CRITERIA[settings.criterion](whitening / np.sqrt(settings.gamma))
 
 
-class Progress:
+class Misfit:
     """Follows the checks of the relaxed stage."""
 
     def __init__(self, settings: Settings, full_cost: float) -> None:

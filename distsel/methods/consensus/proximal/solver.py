@@ -85,10 +85,11 @@ class Proximal:
         self._block, self._settings, self._costs = block, settings, costs
         rows, edges, size = block.size, len(block.owners), packed_size(settings.dimension)
         self.shared_prices = not settings.lossy
-        self.starts_again, self._origin = True, 0  # the round from which the periods count
+        self.starts_again = True
+        self._origin = 0  # the round from which the periods count
         self._schedule: Sequence[tuple[float, int]] = SCHEDULE
         self.margins = np.zeros(rows)
-        self.asleep: Mask | None = None
+        self.skipping: Mask | None = None
         self._own = Projection(settings.problem, block.starts, block.reliabilities, block.max_rates)
         self._own.highest[:] = 0  # until the briefing comes
 
@@ -199,7 +200,7 @@ class Proximal:
     def absorb(self, round_: int, inbox: Inbox) -> None:
         weight = anchor_weight(round_ - self._origin, self._schedule)
         self._nodes.mine[:] = self._own.nodes
-        with _unchanged((self._nodes.target, self.asleep)):
+        with _unchanged((self._nodes.target, self.skipping)):
             self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
         if self._idle_links:
@@ -216,10 +217,10 @@ class Proximal:
                     demand.agreement.update(weight)
 
     def _is_awake(self, row: int) -> bool:
-        return self.asleep is None or not self.asleep[row]
+        return self.skipping is None or not self.skipping[row]
 
     def act(self, round_: int) -> list[Post]:
-        own, rows = self._own, self.asleep
+        own, rows = self._own, self.skipping
         if rows is None:
             self._choose()
         else:
