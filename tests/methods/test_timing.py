@@ -3,6 +3,7 @@
 import json
 from itertools import groupby
 
+import networks
 import numpy as np
 import pytest
 from benchmark_timing import trial
@@ -106,6 +107,12 @@ def test_converged_is_still_a_proof(method, trouble):
     assert found["verified"]
     assert found["proof"]["lower_bound"] <= OPTIMUM * (1 + 1e-6)
     assert found["objective"] == pytest.approx(OPTIMUM, rel=1.01e-3)
+
+
+def test_a_late_price_from_before_a_change_of_units_is_ignored():
+    scenario, options = networks.uneven(52020, most=18, thin=False)  # its leader must rescale
+    options |= {"relaxed": True, "no_reference": True, "trace_every": 0, "max_rounds": 6000}
+    assert distsel.run(scenario, seed=52020, delay=2, **options).to_dict()["verified"]
 
 
 def test_proximal_waits_for_nobody_and_stands_still_when_it_is_not_awake():

@@ -263,6 +263,8 @@ class Life:
                 degrees=degrees.clip(1, TREE_DEGREE if settings.tree_consensus else np.inf),
             ),
         )
+        # After a change of units, a late price in the old ones would throw the iterates far off.
+        self._newest.ignore_before(round_, block.marking(rows)[block.owners])
         self.stage[rows] = Stage.RELAXED
         self._move("start", rows)
 
