@@ -148,32 +148,33 @@ class Ledger:
         """One hop, frame by frame. A message counts as often as its most repeated frame."""
         most, counted, frame = self._hardware.frame_payload, np.zeros(len(messages.edges)), 0
         whole, places = messages, np.arange(len(messages.edges))
-        times, fates = np.zeros((2, len(places)), dtype=np.intp)  # of the whole, for the log
+        times, fates = np.zeros((2, len(places) if self._log else 0), dtype=np.intp)
         while len(messages.edges):
             firsts = messages.firsts()
             frames = self._frames(messages, firsts, frame)
             self._charge(messages, frames)
-            sent, slots = np.add.reduceat(frames.sent, firsts), messages.slots[firsts]
+            sent = frames.sent if messages.unicast else np.add.reduceat(frames.sent, firsts)
+            slots = messages.slots[firsts]
             uncounted = np.maximum(sent - counted[firsts], 0)
             counted[firsts] += uncounted
-            self._add("messages", slots, uncounted)
-            self._add("payload_bytes", slots, sent * frames.carried[firsts])
-            self._add("frames", slots, sent)
+            carried = np.multiply(sent, frames.carried[firsts])
+            self._add(slots, messages=uncounted, payload_bytes=carried, frames=sent)
             if self._log:
                 times[places[firsts]] = counted[firsts]
                 fates[places[frames.arrived == 0]] = LOST
                 fates[places[frames.listened == 0]] = UNHEARD
 
             more = messages.payloads > most
-            messages = messages._replace(payloads=messages.payloads - most).only(more)
+            messages = messages.only(more)
+            messages = messages._replace(payloads=messages.payloads - most)
             counted, places, frame = counted[more], places[more], frame + 1
         if self._log:
             self._log.enter(self._first_round, whole, times, fates)
 
     def _frames(self, messages: Messages, firsts: Indices, frame: int) -> Frames:
         channel, edges = self._channel, messages.edges
-        heard = self._listening[messages.slots, edges]
-        if messages.hop == 0:
+        heard = self._listening.take(messages.slots * len(self._owners) + edges)
+        if messages.hop == 0 and self._paths.tunnels.any():
             heard |= self._paths.tunnels[edges]
         acknowledged = channel.kind == "arq" or (channel.kind == "ideal" and messages.unicast)
         tries, arrived = np.ones(len(edges)), heard.astype(float)
@@ -208,23 +209,26 @@ class Ledger:
     def _charge(self, messages: Messages, frames: Frames) -> None:
         speaker, listener = self._hardware.price(frames)
         self._pay(messages.edges, speaker, listener, messages.hop)
-        self._add("joules", messages.slots, speaker + listener)
         self._occupy(messages, frames)
-        for name, cells in zip(CELLS, frames.cells(), strict=True):
-            self._add(name, messages.slots, cells)
+        cells = dict(zip(CELLS, frames.cells(), strict=True))
+        self._add(messages.slots, joules=speaker + listener, **cells)
 
     def _occupy(self, messages: Messages, frames: Frames) -> None:
         """The access points' part in a tunnel is left out, which only makes the time shorter."""
-        last_hop = messages.hop == self._paths.tunnels[messages.edges]
-        for end, counts in (
-            (NEAR, frames.sent * (messages.hop == 0)),
-            (FAR, frames.listened * last_hop),
-        ):
-            cells = messages.slots * self.busy.shape[1] + self._radios[end, messages.edges]
-            self.busy += np.bincount(cells, counts, self.busy.size).reshape(self.busy.shape)
+        edges, rows, heard = messages.edges, messages.slots * self.busy.shape[1], frames.listened
+        busy = self.busy.ravel()
+        if messages.hop == 0:
+            busy += np.bincount(rows + self._radios[NEAR].take(edges), frames.sent, busy.size)
+            if self._paths.tunnels.any():
+                heard = heard * ~self._paths.tunnels[edges]
+        busy += np.bincount(rows + self._radios[FAR].take(edges), heard, busy.size)
 
-    def _add(self, entry: str, slots: Indices, values: Vector) -> None:
-        self._totals[ENTRIES.index(entry)] += np.bincount(slots, values, self._totals.shape[1])
+    def _add(self, slots: Indices, **entries: Vector) -> None:
+        """To the totals of each round. The slots ascend."""
+        starts = np.searchsorted(slots, np.arange(self._totals.shape[1] + 1))
+        used = np.flatnonzero(np.diff(starts))
+        for name, values in entries.items():
+            self._totals[ENTRIES.index(name), used] += np.add.reduceat(values, starts[used])
 
     def _pay(self, edges: Indices, speaker: Vector, listener: Vector, hop: int) -> None:
         spoken, heard = (np.bincount(edges, x, len(self._owners)) for x in (speaker, listener))

@@ -49,10 +49,10 @@ class Hardware:
         if self.cell_joules:
             paid = [j * cells for j, cells in zip(self.cell_joules, frames.cells(), strict=True)]
             return paid[0] + paid[1], paid[2] + paid[3] + paid[4]
-        on_air, ack = frames.carried + self.frame_overhead, self.ack_bytes * frames.acknowledged
-        # After each try the speaker listens for the acknowledgement, whether or not one comes.
-        return (
-            frames.tries * ack * self.receive_joules + frames.sent * on_air * self.send_joules,
-            frames.listened * on_air * self.receive_joules
-            + frames.arrived * ack * self.send_joules,
-        )
+        on_air = frames.carried + float(self.frame_overhead)
+        speaker = frames.sent * on_air * self.send_joules
+        listener = frames.listened * on_air * self.receive_joules
+        if frames.acknowledged:  # after each try the speaker listens, whether or not one comes
+            speaker += frames.tries * (self.ack_bytes * self.receive_joules)
+            listener += frames.arrived * (self.ack_bytes * self.send_joules)
+        return speaker, listener

@@ -118,6 +118,7 @@ class Life:
         self._states = np.full(rows, State.ELECTING)
         self._table = TRANSITIONS | (AFTER_A_LOSS if settings.lossy else {})
         self._present = {State.ELECTING}  # the states that some row is in
+        self._edges_by_state = self._sort_edges()
         self._obey = {
             "start": self._start,
             "check": self._check,
@@ -165,7 +166,7 @@ class Life:
             posts += self._carry_on_check(round_, inbox)
         posts += self._poll.posts()
         if State.STOPPED in self._present:
-            running = (self._states != State.STOPPED)[self._block.owners]
+            *_, running = self._edges_by_state
             posts = [post.only(running[post.edges]) for post in posts]
         return [post for post in posts if len(post.edges)]
 
@@ -174,6 +175,12 @@ class Life:
         for state in set(states.tolist()):
             self._states[rows[states == state]] = following(self._table, State(state), event)
         self._present = set(self._states.tolist())
+        self._edges_by_state = self._sort_edges()
+
+    def _sort_edges(self) -> tuple[Mask, Mask, Mask]:
+        """Those of the rows that have not yet started, that are in a check, and that still run."""
+        states = self._states[self._block.owners]
+        return states < State.SOLVING, states == State.CHECKING, states != State.STOPPED
 
     def _notice_orders(self) -> None:
         if State.ELECTING in self._present:
@@ -184,9 +191,8 @@ class Life:
         listening = self._solver.listening(round_) | self._tree
         if self._present == {State.SOLVING}:
             return listening
-        states = self._states[self._block.owners]
-        listening |= (states < State.SOLVING) | (self._checks.offering & (states == State.CHECKING))
-        return listening & (states != State.STOPPED)
+        starting, checking, running = self._edges_by_state
+        return (listening | starting | (self._checks.offering & checking)) & running
 
     def plan(self) -> tuple[Vector, Vector]:
         return self._iterate_or(self._checks.kept, self.status != Status.RUNNING)

@@ -52,9 +52,9 @@ FIRST_PRICE = 0.5  # of what information costs at a typical sensor; the best one
 
 
 @contextmanager
-def _unchanged(*parts: tuple[Vector, Mask | None]) -> Iterator[None]:
+def _unchanged(*parts: tuple[Vector, Mask]) -> Iterator[None]:
     """The kernels work on every row, so those that should have stood still are put back."""
-    kept = [(array, rows, array[rows]) for array, rows in parts if rows is not None]
+    kept = [(array, rows, array[rows]) for array, rows in parts]
     yield
     for array, rows, values in kept:
         array[rows] = values
@@ -200,8 +200,11 @@ class Proximal:
     def absorb(self, round_: int, inbox: Inbox) -> None:
         weight = anchor_weight(round_ - self._origin, self._schedule)
         self._nodes.mine[:] = self._own.nodes
-        with _unchanged((self._nodes.target, self.skipping)):
+        if self.skipping is None:
             self._nodes.update(weight)
+        else:
+            with _unchanged((self._nodes.target, self.skipping)):
+                self._nodes.update(weight)
         self._link_mail.receive(inbox, weight)
         if self._idle_links:
             self._idle_links.read(round_, inbox)
