@@ -18,6 +18,7 @@ Curve = Mapping[str, Any]  # a list for each of AXES and for `error`; `status`; 
 AXES = {"rounds": "rounds", "payload_bytes": "payload bytes", "joules": "energy (J)"}
 FLOOR, CEILING = 1e-7, 1e2  # an exact zero, and a start with next to no information, are drawn here
 RELAXED_STAGES, COMPUTERS_STAGES = ("setup", "relaxed"), ("collecting", "delivering")
+BANDS = "Lines are medians, marked where half the runs have ended. Bands span all the runs."
 POINTS = 120  # the most in a curve that a study keeps, and those in a median
 
 
@@ -35,7 +36,8 @@ def curve_of(document: Document) -> dict[str, Any]:
     columns = {name: np.array(trace[name.replace("rounds", "round")]) for name in AXES}
     columns["error"] = np.nan_to_num(errors, nan=CEILING).clip(FLOOR, CEILING)
     curve = {name: values[shown].tolist() for name, values in columns.items()}
-    return curve | {"status": status, "measured": measured}
+    failed = status == "converged" and not document["verified"]
+    return curve | {"status": "failed_audit" if failed else status, "measured": measured}
 
 
 def thinned(curve: Curve) -> dict[str, Any]:
@@ -92,18 +94,20 @@ def curves_figure(
             labels,
             loc="outside lower center",
             ncols=min(len(labels), 2),
-            title="Lines are medians. Bands reach from the best run to the worst." * banded,
+            title=BANDS * banded,
             title_fontsize=8,
         )
     return figure
 
 
 def _draw(axes: Axes, curves: Sequence[Curve], axis: str, style: dict[str, Any]) -> None:
-    x, y = curves[0][axis], curves[0]["error"]
+    x, y, marked = curves[0][axis], curves[0]["error"], -1
     if len(curves) > 1:
         x, least, y, most = median_and_range(curves, axis)
         axes.fill_between(x, least, most, color=style["color"], alpha=0.15, linewidth=0)
-    axes.plot(x, y, markevery=[-1] if len(x) else None, **style)
+        end = np.median([max(curve[axis], default=0) for curve in curves])
+        marked = min(int(np.searchsorted(x, end)), len(x) - 1)
+    axes.plot(x, y, markevery=[marked] if len(x) else None, **style)
 
 
 def _frame(axes: Axes, label: str) -> None:

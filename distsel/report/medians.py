@@ -44,7 +44,7 @@ def medians_figure(
                 panel.plot(at, middle, color=colour, **style)
                 panel.vlines(at, least, most, color=colour, linewidth=0.8, alpha=0.6)
             for spot, row in zip(at, rows, strict=True):
-                if short := row["runs"] - row["converged"]:
+                if short := _without_a_valid_plan(row):
                     above = {"transform": panels[0].get_xaxis_transform(), "ha": "center"}
                     height = 1.01 + 0.05 * (place % 2) * joined
                     panels[0].text(spot, height, str(short), color=colour, size=6, **above)
@@ -66,9 +66,16 @@ def medians_figure(
 def caption(summary: Sequence[Row]) -> str:
     runs = counted(summary[0]["runs"], "run")
     text = f"Each point is the median of {runs}, and its bar reaches from the least to the most."
-    if any(row["runs"] > row["converged"] for row in summary):
-        text += " A number at the top counts the runs that were infeasible or did not converge."
+    if any(map(_without_a_valid_plan, summary)):
+        text += (
+            " A number at the top counts the runs that were infeasible, did not converge, or "
+            "failed the audit."
+        )
     return text + "\n"
+
+
+def _without_a_valid_plan(row: Row) -> int:
+    return int(row["runs"] - row["converged"] + row["failed_audit"])
 
 
 def series_of(axes: Sequence[str], rows: Sequence[Row], x: str) -> dict[str, list[Row]]:

@@ -61,5 +61,8 @@ def _readings(found: Document) -> Parts:
     worst = [f"{name} ({errors[name]:.3g})" for name in sorted(errors, key=errors.get)[:-6:-1]]
     lines = [f"The largest errors are at {', '.join(worst)}."] if worst else []
     if slots := found.get("slots_a_time"):
-        lines.append(f"One row of the readings is taken to last {slots:g} slots.")
+        lines.append(
+            f"One row of the readings is taken to last {slots:g} slots, so a sensor that measures "
+            "less often than that skips rows."
+        )
     return [Table("The rebuilt readings", rows), *lines]

@@ -21,6 +21,7 @@ def slotframe_figure(document: Document) -> Figure:
     busy = counts["from"] + counts["to"]
     rows = {name: row for row, (name, _) in enumerate(busy.most_common(RADIOS))}
     shown = sorted({cell["slot"] for cell in cells})[:BUSY_SLOTS][-1] + 1
+    shown = slots if 2 * shown > slots else shown
     with styled():
         figure = InlineFigure(figsize=(7.2, 1.5 + 0.2 * len(rows)))
         frame, shares = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
@@ -37,7 +38,7 @@ def slotframe_figure(document: Document) -> Figure:
             left = percents
         frame.set_yticks(range(len(rows)), [literal(name[-12:]) for name in rows])
         frame.set(
-            xlabel=f"slot (the first {shown:,} of {slots:,})",
+            xlabel="slot" if shown == slots else f"slot (the first {shown:,} of {slots:,})",
             ylabel="radio" if len(rows) == len(busy) else "the busiest radios",
             xlim=(-0.5 - shown / 200, shown),
             ylim=(len(rows) - 0.5, -0.5),

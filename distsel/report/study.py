@@ -18,18 +18,23 @@ SHOWN = (
     "life_share",
     "plans",
 )
+FAILED_AUDIT = (
+    "\nThe runs under failed_audit converged to a plan that breaks a constraint, and they are in "
+    "these means.\nSee `verified` and `violation` in runs.csv."
+)
 
 
 def study_table(axes: Sequence[str], summary: Sequence[Row]) -> str:
     counts = ["runs", "converged"]
-    counts += [s for s in ("round_limit", "infeasible", "failed") if any(row[s] for row in summary)]
+    troubles = "failed_audit", "round_limit", "infeasible", "failed"
+    counts += [name for name in troubles if any(row[name] for row in summary)]
     shown = [name for name in SHOWN if any(row[f"{name}_mean"] is not None for row in summary)]
     lines = [[*axes, *counts, *shown]]
     for row in summary:
         lines.append(
             [str(row[name]) for name in (*axes, *counts)] + [_spread(row, n) for n in shown]
         )
-    return table(lines)
+    return table(lines) + (FAILED_AUDIT if "failed_audit" in counts else "")
 
 
 def _spread(row: Row, name: str) -> str:

@@ -154,9 +154,10 @@ def read_design(path: Path, quick: bool) -> Design:
                     f"{path}: figures.{name} wants {axis} = {label!r}, which "
                     "the grid lacks. Correct it."
                 )
-    return Design(
-        list(grid), tasks, file.figures, [idle[name] for name in idle if name not in useful]
-    )
+    warnings = [idle[name] for name in idle if name not in useful]
+    if quick and "quick" not in document:
+        warnings.append(f"--quick does nothing, since {path} has no [quick] table.")
+    return Design(list(grid), tasks, file.figures, warnings)
 
 
 def _choices(path: Path, axis: str, values: list[Any]) -> dict[Any, dict[str, Any]]:

@@ -43,4 +43,5 @@ def _summarise(rows: list[Row]) -> Row:
     for name, values in columns.items():
         for what, statistic in (("median", statistics.median), ("min", min), ("max", max)):
             summary[f"{name}_{what}"] = statistic(values) if values else None
+    summary["failed_audit"] = sum(r["status"] == "converged" and not r["verified"] for r in rows)
     return summary

@@ -4,16 +4,18 @@ import csv
 import io
 import warnings
 
+import pytest
 from helpers import case, chain
 
 import distsel
 from distsel.report import style
-from distsel.report.curves import CEILING, median_and_range
+from distsel.report.curves import CEILING, curves_figure, median_and_range
 from distsel.report.medians import medians_figure
 
 
 def medians(names, sizes=(30,)):
-    row = {"runs": 5, "converged": 5, "joules_median": 1.9, "joules_min": 0.5, "joules_max": 7}
+    row = {"runs": 5, "converged": 5, "failed_audit": 0}
+    row |= {"joules_median": 1.9, "joules_min": 0.5, "joules_max": 7}
     summary = [row | {"run": name, "size": size} for name in names for size in sizes]
     return medians_figure(["size", "run"], summary, "size", ["joules"], log=True)
 
@@ -83,3 +85,10 @@ def test_a_run_with_no_plan_is_not_drawn_as_exact():
     assert style.rendered({"comparison": figure})
     assert "infeasible" in figure.legends[0].texts[0].get_text()
     assert not (figure.axes[0].lines[0].get_ydata() < 1e-3).any()
+
+
+def test_a_curves_marker_is_where_the_median_run_ends():
+    same = {"error": [0.5, 0.01], "status": "converged", "measured": True}
+    curves = [same | {"joules": [1, end]} for end in (10, 20, 400)]
+    (line,) = curves_figure({"a": curves}, ["joules"]).axes[0].lines
+    assert line.get_xdata()[line.get_markevery()] == pytest.approx([20], rel=0.06)

@@ -8,6 +8,8 @@ import time
 import pytest
 from helpers import ENV, ROOT, TESTS, cli, command
 
+import distsel
+
 STUDY = """
 seeds = 6
 [fixed]
@@ -121,3 +123,24 @@ def test_only_an_option_that_is_idle_in_every_run_is_named(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(STUDY.replace("[grid]", "tol = 0.01\nstep_size = 1\n[grid]"))
     assert [text.split()[0] for text in read_design(path, False).warnings] == ["--step-size"]
+
+
+def test_a_study_tells_of_plans_that_fail_the_audit(tmp_path):
+    """The diarist stops, and has chosen nothing."""
+    (tmp_path / "study.toml").write_text(
+        """
+        seeds = 2
+        fixed = { sensors = 5, side = 2, gamma = 9 }
+        [grid]
+        run = [
+            { name = "idle", method = "own_methods:Diarist", param = { speak_until = 1 } },
+            { name = "sound", method = "collect" },
+        ]
+        """
+    )
+    with pytest.warns(UserWarning, match="--quick does nothing"):
+        study = distsel.study(tmp_path / "study.toml", tmp_path / "out", quick=True)
+    assert study.tables()["summary"]["failed_audit"] == [2, 0]
+    assert "breaks a constraint" in repr(study)
+    assert "failed the audit" in (tmp_path / "out/plans.caption.txt").read_text()
+    assert "failed audit: 2" in study.figures()["errors"].legends[0].texts[0].get_text()
