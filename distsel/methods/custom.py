@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -73,7 +72,7 @@ class Knowledge:
 class Sensor:
     """Subclass this for a method of your own. There is one instance for each sensor."""
 
-    params: Mapping[str, Any] = MappingProxyType({})  # its own parameters, with their defaults
+    params: Mapping[str, Any] = {}  # its own parameters, with their defaults
     max_bytes: ClassVar[int] = 512  # of one message
     listens_to: Collection[int] | None = None  # in this round; None for every neighbour
 

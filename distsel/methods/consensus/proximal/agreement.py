@@ -12,7 +12,6 @@ distances that m and u have gone: a price that has far to go gets there sooner w
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,7 +32,7 @@ LOSSY_RELAXATION = 0.8  # with stale copies, the map is nonexpansive only on ave
 
 def anchor_weight(round_: int, schedule: Sequence[tuple[float, int]]) -> float:
     """Halpern's 1/(k + 1), or 0 at a restart. It depends on the round alone, so all ends agree."""
-    k = round_ % schedule[bisect_left(schedule, (round_,))][1]
+    k = round_ % next(period for until, period in schedule if round_ <= until)
     return 1 / (k + 1) if k else 0.0
 
 
