@@ -115,6 +115,13 @@ def test_a_late_price_from_before_a_change_of_units_is_ignored():
     assert distsel.run(scenario, seed=52020, delay=2, **options).to_dict()["verified"]
 
 
+def test_a_gamma_just_out_of_reach_is_proved_so_from_stale_values():
+    scenario = distsel.random_scenario(seed=900006, sensors=20, side=4.1, gamma=0.45)
+    assert distsel.solve_central(scenario, relaxed=True).status == "infeasible"
+    options = {"relaxed": True, "no_reference": True, "trace_every": 0, "max_rounds": 3000}
+    assert distsel.run(scenario, seed=900006, delay=3, **options).status == "infeasible"
+
+
 def test_proximal_waits_for_nobody_and_stands_still_when_it_is_not_awake():
     options = {"relaxed": True, "iterates": True, "messages": True, "trace_every": 1}
     result = distsel.run(case("islands-24"), max_rounds=400, awake=0.7, delay=2, **options)

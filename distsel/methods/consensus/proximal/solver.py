@@ -45,6 +45,8 @@ from distsel.node.contract import IN, Block, Inbox, Mask, Post, Settings, Vector
 # a factor of three either way changes little.
 LINK_STEP, LINK_RANGE = 0.05, (1e-9, 10.0)  # the price of a very faint link has far to go
 PRICE_STEP, PRICE_RANGE = 0.4, (1e-4, 1e5)
+# With stale copies, wider ranges let an infeasible problem's prices outgrow the proof of it.
+STALE_LINK_RANGE, STALE_PRICE_RANGE = (1e-6, 10.0), (1e-4, 1e3)
 ROUTED_LINK_STEP = 0.2  # prices that start near their place need not move as fast
 SLEEPY_PRICE_STEP = 0.15  # few sensors stay awake to share the demand
 NODE_STEP = 3.0  # a rate has no other end: it is held only so that its minimiser is unique
@@ -63,10 +65,10 @@ def _unchanged(*parts: tuple[Vector, Mask]) -> Iterator[None]:
 class Demand:
     """The leader's extra copy of Y, and its agreement with the leader's own."""
 
-    def __init__(self, criterion: Criterion) -> None:
+    def __init__(self, criterion: Criterion, step_range: tuple[float, float]) -> None:
         self._criterion = criterion
         size = packed_size(criterion.dimension)
-        self.agreement = Agreement(1, size, one_step=True, step_range=PRICE_RANGE)
+        self.agreement = Agreement(1, size, one_step=True, step_range=step_range)
         self.agreement.members[:] = True
         self.copy = self.agreement.theirs[0]
         self._target, self._price = self.agreement.target[0], self.agreement.price[0]
@@ -94,9 +96,11 @@ class Proximal:
         self._own.highest[:] = 0  # until the briefing comes
 
         exchange = Snapshots if settings.lossy else Changes
+        link_range = STALE_LINK_RANGE if settings.lossy else LINK_RANGE
+        self._price_range = STALE_PRICE_RANGE if settings.lossy else PRICE_RANGE
         self._nodes = Agreement(rows, 2, one_step=False, step_range=(1, 1))
-        self._links = Agreement(edges, 2, one_step=False, step_range=LINK_RANGE)
-        self._prices = Agreement(edges, size, one_step=True, step_range=PRICE_RANGE)
+        self._links = Agreement(edges, 2, one_step=False, step_range=link_range)
+        self._prices = Agreement(edges, size, one_step=True, step_range=self._price_range)
         self._link_mail: Exchange = exchange("link", self._links, block, settings, False)
         self._price_mail: Exchange = exchange("price", self._prices, block, settings, True)
         self.topics: dict[str, np.dtype[Any]] = {
@@ -152,7 +156,7 @@ class Proximal:
         return pose, bind("respond", **both, own_nodes=own.nodes)
 
     def appoint(self, row: int, criterion: Criterion) -> None:
-        self._demands[row] = Demand(criterion)
+        self._demands[row] = Demand(criterion, self._price_range)
 
     def start(self, round_: int, briefing: Briefing) -> None:
         block, rows = self._block, briefing.rows
