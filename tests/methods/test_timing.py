@@ -110,9 +110,9 @@ def test_converged_is_still_a_proof(method, trouble):
 
 
 def test_a_late_price_from_before_a_change_of_units_is_ignored():
-    scenario, options = networks.uneven(52020, most=18, thin=False)  # its leader must rescale
+    scenario, options = networks.uneven(52010, most=18, thin=False)  # its leader must rescale
     options |= {"relaxed": True, "no_reference": True, "trace_every": 0, "max_rounds": 6000}
-    assert distsel.run(scenario, seed=52020, delay=2, **options).to_dict()["verified"]
+    assert distsel.run(scenario, seed=52010, delay=2, **options).to_dict()["verified"]
 
 
 def test_a_gamma_just_out_of_reach_is_proved_so_from_stale_values():
