@@ -62,3 +62,12 @@ def test_a_stored_auction_keeps_its_frames_deaths_and_proof():
     assert result.to_dict()["frames"]
     assert "died: 2 in round 5" in repr(result)
     assert distsel.run(result).to_dict()["verified"]
+
+
+def test_a_stored_result_keeps_its_iterates_and_draws_them(call, tmp_path):
+    path = STORED / "result-1-iterates.json"
+    result = distsel.Result.load(path)
+    assert result.to_dict() == json.loads(path.read_text())
+    assert {"rate", "flow_price", "Y[0,0]"} <= set(result.tables()["iterates"]["name"])
+    assert call("plot", path, "--out", tmp_path)[0] == 0
+    assert (tmp_path / "consensus.png").exists()
