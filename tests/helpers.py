@@ -98,3 +98,8 @@ def eavesdrop(scenario, laps, each_round=lambda host: None, **options):
     for _ in range(laps):
         totals += host.lap(exchange).totals.sum(axis=1)[:4]
     return host, share.block, heard, totals
+
+
+def slow(*values):
+    """A case of a parametrized test that only `make test-slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)

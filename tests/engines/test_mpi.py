@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from helpers import ENV, case_path, cli, command, shared
+from helpers import ENV, case_path, cli, command, shared, slow
 
 
 def same_run(one, other):
@@ -34,18 +34,18 @@ SMALL = "--sensors 8 --seed 3 --gamma 2 --side 4"
         (8, f"{SMALL} --challenges 0"),
         (8, f"{SMALL} --problem ssrls --criterion worst --relaxed --frugal --channel arq"),
         (8, f"{SMALL} --problem links --channel lossy --loss 0.2"),
-        (8, f"{SMALL} --method coba --relaxed --max-rounds 400"),
+        slow(8, f"{SMALL} --method coba --relaxed --max-rounds 400"),
         (8, f"{SMALL} --method equal_rates:EqualRates --channel lossy"),
         (8, f"{SMALL} --method auction --problem ssrls --channel lossy"),
-        (8, f"{SMALL} --method collect --problem links --channel arq"),
+        slow(8, f"{SMALL} --method collect --problem links --channel arq"),
         (6, "islands-24 --method auction --fail 9@20 --mac tsch"),
         (8, f"{SMALL} --relaxed --frugal --fail 2@50 --fail 7@80 --gamma 5 --mac tsch"),
         (3, "islands-24 --method collect --fail 14@8 --channel arq --max-retries 2"),
-        (3, "corridor-40 --method auction --relaxed --criterion worst --channel arq"),
-        (6, "--sensors 6 --seed 1 --gamma 140 --relaxed --frugal"),
-        (24, "islands-24 --relaxed"),
-        (5, "islands-24 --frugal --challenges 1"),
-        (4, "corridor-40 --relaxed --frugal --channel lossy --loss 0.2"),
+        slow(3, "corridor-40 --method auction --relaxed --criterion worst --channel arq"),
+        slow(6, "--sensors 6 --seed 1 --gamma 140 --relaxed --frugal"),
+        slow(24, "islands-24 --relaxed"),
+        slow(5, "islands-24 --frugal --challenges 1"),
+        slow(4, "corridor-40 --relaxed --frugal --channel lossy --loss 0.2"),
         (3, "paper-50-two-aps --relaxed --criterion volume"),
     ],
 )

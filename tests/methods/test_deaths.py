@@ -50,6 +50,7 @@ def test_a_death_cuts_others_off(method, victim, status):
     assert found["status"] == status
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 10_000),
     method=st.sampled_from(METHODS),

@@ -109,6 +109,7 @@ def test_converged_is_still_a_proof(method, trouble):
     assert found["objective"] == pytest.approx(OPTIMUM, rel=1.01e-3)
 
 
+@pytest.mark.slow
 def test_a_late_price_from_before_a_change_of_units_is_ignored():
     scenario, options = networks.uneven(52010, most=18, thin=False)  # its leader must rescale
     options |= {"relaxed": True, "no_reference": True, "trace_every": 0, "max_rounds": 6000}

@@ -6,7 +6,7 @@ import traceback
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import EXPECTED, ROOT, case, chain, cli, eavesdrop, variant
+from helpers import EXPECTED, ROOT, case, chain, cli, eavesdrop, slow, variant
 from own_methods import Careless, Diarist, Subgradient
 
 import distsel
@@ -142,7 +142,9 @@ def test_a_dual_subgradient_method_on_the_blocks_finds_the_central_price():
     assert copies == pytest.approx(found["copies"]["central_prices"], rel=0.1)
 
 
-@pytest.mark.parametrize("name", ["ssls", "ssrls", "links", "ssls-worst", "ssls-volume"])
+@pytest.mark.parametrize(
+    "name", ["ssls", *map(slow, ["ssrls", "links", "ssls-worst", "ssls-volume"])]
+)
 def test_admm_finds_the_known_optimum_and_claims_nothing(name):
     options = {"method": "admm", "relaxed": True, "max_rounds": 400, "trace_every": 0}
     found = distsel.run(case("islands-24"), **options, **variant(name)).to_dict()

@@ -141,6 +141,7 @@ def test_an_infeasible_network_has_no_life(call):
     assert (code, json.loads(out)["days"]) == (3, 0)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_life_so_far(tmp_path):
     with subprocess.Popen(
         command("lifetime", "--sensors", 8, "--every", 1, "--out", tmp_path),

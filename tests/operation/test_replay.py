@@ -35,6 +35,7 @@ def test_a_single_queue_has_its_known_length_loss_and_delay(a, s, room):
         assert length / carried == pytest.approx((1 - a) / (s - a))
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth_about_95_times_in_100():
     result = one_queue(0.3, 0.5)
     runs = [distsel.replay(result, queue=200, slots=20_000, seed=n).to_dict() for n in range(100)]
@@ -51,6 +52,7 @@ def test_the_estimates_error_agrees_with_f(criterion):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "how",
     [

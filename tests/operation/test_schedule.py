@@ -126,6 +126,7 @@ def test_a_result_that_cannot_be_deployed_is_refused(options, words):
         distsel.schedule(distsel.run(chain(3), **options))
 
 
+@pytest.mark.slow
 def test_the_time_on_the_air_by_hand_and_on_any_number_of_ranks():
     pair = distsel.from_arrays([[1], [1]], reliabilities=[[0, 0.5, 1], [0.8, 0, 1]], gamma=9)
     assert distsel.run(pair, method=Pings).to_dict()["traffic"]["air_seconds"] == 10
