@@ -35,6 +35,11 @@ def test_a_stored_scenario_keeps_its_constraints():
     assert "2" not in rates
 
 
+def test_a_stored_scenario_keeps_its_downlinks():
+    plan = distsel.solve_central(STORED / "scenario-1-downlinks.json", problem="ssrls")
+    assert "not known" not in (distsel.schedule(plan).to_dict()["message"] or "")
+
+
 def test_a_stored_scenario_keeps_its_field():
     result = distsel.solve_central(STORED / "scenario-1-field.json", problem="ssrls")
     later = TESTS / "readers/inputs/replay-uses-test-means/later.csv"

@@ -90,8 +90,7 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
             given.get("beta"),
             options.sensitivity,
         )
-        links, mentioned = read_links(link_table, list(nodes), set(points), wishes)
-        routing = {"links": links}
+        routing, mentioned = read_links(link_table, list(nodes), set(points), wishes)
         spellings: dict[str, str] = {}
         for name in mentioned if not nodes else ():
             if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:

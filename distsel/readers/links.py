@@ -39,8 +39,8 @@ class Wishes(NamedTuple):
 
 def read_links(
     table: Table, nodes: Sequence[str], access_points: Collection[str], wishes: Wishes
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """A scenario's links, and every id in the table. With `nodes`, other ids are mistakes."""
+) -> tuple[dict[str, Any], list[str]]:
+    """A scenario's links and downlinks, and the table's ids. With `nodes`, others are mistakes."""
     layout = find_layout(table, wishes.roles, nodes, wishes.radius is not None)
     table.check_saved(layout.columns.values())
     ids: dict[str, str] = {}
@@ -84,7 +84,19 @@ def read_links(
         table.say(
             f"{table.path}: some links are listed once. If they hold both ways, add --symmetric."
         )
-    return links, list(ids)
+    downlinks = _downlinks(measured, access_points)
+    return {"links": links} | ({"downlinks": downlinks} if downlinks else {}), list(ids)
+
+
+def _downlinks(
+    measured: dict[Ends, tuple[float, float]], access_points: Collection[str]
+) -> list[dict[str, Any]]:
+    """Only those that differ from the way up, since a schedule assumes that they do not."""
+    return [
+        {"from": i, "to": p, "reliability": mean}
+        for (i, p), (mean, _) in measured.items()
+        if i in access_points and mean not in (0, measured.get((p, i), (0,))[0])
+    ]
 
 
 def _why_none(measure: str, means: list[float], floor: float, listed: int) -> str:

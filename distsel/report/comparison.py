@@ -59,7 +59,8 @@ def _answer(document: Document, size: str) -> list[str]:
     ratio = times(cheapest["joules"] / (lean or best)["joules"])
     energy = f"the energy of {LEAN}" if lean else "that energy"
     lines += [
-        f"The cheapest other way is {cheapest['name']}, at {ratio} times {energy}.",
+        f"Apart from collecting, the cheapest other way is {cheapest['name']}.",
+        f"It takes {ratio} times {energy}.",
         f"Its plan scores {cheapest[size]:.4g}, and the best central one {best[size]:.4g}. "
         "Lower is better.",
     ]

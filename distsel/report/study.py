@@ -10,6 +10,7 @@ from distsel.report.terminal import table
 Row = Mapping[str, Any]
 SHOWN = (
     "objective",
+    "l0_objective",
     "active_sensors",
     "active_links",
     "rounds",

@@ -20,7 +20,7 @@ from distsel.files import check_format, document_in, read_json, write_atomically
 from distsel.node.addresses import join
 from distsel.options import suggest, validate
 from distsel.scenarios.geometry import links_in_range
-from distsel.scenarios.schema import FORMAT, KEYS, ScenarioFile
+from distsel.scenarios.schema import FORMAT, KEYS, Link, ScenarioFile
 from distsel.text import counted, some
 
 RESULT_FORMAT = "distsel-result/1"
@@ -37,6 +37,7 @@ class Scenario:
             "sensors": limits.SENSORS,
             "access_points": limits.ACCESS_POINTS,
             "links": limits.LINKS,
+            "downlinks": limits.LINKS,
         }
         for key, most in sizes.items():
             if isinstance(document.get(key), list) and len(document[key]) > most:
@@ -130,7 +131,7 @@ class Scenario:
 
     def reliability_matrix(self) -> sparse.csr_array:
         """From each of the network's nodes to each other, whether or not data can go that way."""
-        count, links = len(self._index), self._file.links or []
+        count, links = len(self._index), [*(self._file.links or ()), *(self._file.downlinks or ())]
         if model := self._file.link_model:
             points = np.array(list(self.positions.values()))
             *ends, chances = links_in_range(points, count, model.radius, model.beta)
@@ -183,6 +184,8 @@ class Scenario:
             raise self._fail("there is no access point. Add one to access_points.")
         if (file.links is None) == (file.link_model is None):
             raise self._fail("give either links or link_model, and not both.")
+        if file.downlinks and file.link_model:
+            raise self._fail("downlinks go with links, and not with link_model. Remove them.")
         self._index: dict[str, int] = {}
         for place, node in enumerate([*file.sensors, *file.access_points]):
             if self._index.setdefault(node.id, place) != place:
@@ -238,23 +241,27 @@ class Scenario:
     def _measured_links(self) -> tuple[Indices, Indices, Vector, Vector]:
         """Links of reliability 0, self links and downlinks carry no data, and are passed over."""
         found: dict[tuple[int, int], tuple[float, float]] = {}
-        for number, link in enumerate(self._file.links or []):
-            for end in (link.sender, link.receiver):
-                if end not in self._index:
+        for key, links in (("links", self._file.links), ("downlinks", self._file.downlinks)):
+            for number, link in enumerate(links or []):
+                ends = self._ends(link, key, number)
+                if ends in found:
                     raise self._fail(
-                        f"links[{number}] names the unknown id {end!r}. Add that node."
+                        f"{key}[{number}] repeats the link from {link.sender!r} to "
+                        f"{link.receiver!r}. Keep one."
                     )
-            ends = self._index[link.sender], self._index[link.receiver]
-            if ends in found:
-                raise self._fail(
-                    f"links[{number}] repeats the link from {link.sender!r} to "
-                    f"{link.receiver!r}. Keep one."
-                )
-            found[ends] = link.reliability, link.reliability_std
+                found[ends] = link.reliability, link.reliability_std
         senders, receivers = np.array(list(found), dtype=np.intp).reshape(-1, 2).T
         reliabilities, stds = np.array(list(found.values())).reshape(-1, 2).T
         kept = (reliabilities > 0) & (senders != receivers) & (senders < len(self._file.sensors))
         return senders[kept], receivers[kept], reliabilities[kept], stds[kept]
+
+    def _ends(self, link: Link, key: str, number: int) -> tuple[int, int]:
+        for end in (link.sender, link.receiver):
+            if end not in self._index:
+                raise self._fail(f"{key}[{number}] names the unknown id {end!r}. Add that node.")
+        if key == "downlinks" and self._index[link.sender] < len(self._file.sensors):
+            raise self._fail(f"{key}[{number}] starts at a sensor. Move it to links.")
+        return self._index[link.sender], self._index[link.receiver]
 
 
 def _place(source: str, document: Any, location: tuple[Any, ...]) -> str:

@@ -74,6 +74,7 @@ class ScenarioFile(Strict):
     access_points: list[AccessPoint]
     sensors: list[Sensor]
     links: list[Link] | None = None
+    downlinks: list[Link] | None = None  # from access points, which send only acknowledgements
     field: FieldModel | None = None
 
 

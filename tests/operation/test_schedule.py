@@ -86,6 +86,20 @@ def test_an_access_points_own_link_is_used_for_its_acknowledgements():
     assert "not known" not in (made["message"] or "")
 
 
+def test_a_tables_downlinks_reach_the_schedule(tmp_path):
+    table = tmp_path / "links.csv"
+    table.write_text("sender,receiver,reliability\na,gw,0.8\ngw,a,0.2\nb,gw,0.1\ngw,b,0.1\n")
+    scenario = distsel.from_tables(links=table, access_point="gw", dim=1, gamma=500, forbid=["b"])
+    assert scenario.to_dict()["downlinks"] == [{"from": "gw", "to": "a", "reliability": 0.2}]
+    made = distsel.schedule(distsel.solve_central(scenario, problem="ssrls")).to_dict()
+    (link,) = made["plan"]["links"]
+    assert made["period_bound"] == pytest.approx(0.01 * link["probability"] / 0.2)
+    for ends, cause in ((("a", "b"), "starts at a sensor"), (("gw", "c"), "unknown id 'c'")):
+        wrong = dict(zip(("from", "to"), ends, strict=True), reliability=1)
+        with pytest.raises(distsel.InputError, match=rf"downlinks\[0\].*{cause}"):
+            distsel.Scenario(scenario.to_dict() | {"downlinks": [wrong]})
+
+
 def test_each_links_cells_are_spread_over_the_slotframe():
     made = distsel.schedule(distsel.solve_central(case("paper-30"))).to_dict()
     for link in made["plan"]["links"]:
