@@ -19,7 +19,6 @@ from distsel.options import (
     RunOptions,
     ScheduleOptions,
     overlay,
-    validate_keywords,
 )
 from distsel.readers.assembly import TableOptions
 from distsel.runs import centrally, solving
@@ -30,6 +29,7 @@ from distsel.runs.making import made_from_tables
 from distsel.runs.posing import Options, adjust
 from distsel.runs.result import Result
 from distsel.scenarios.scenario import Scenario
+from distsel.validation import validate_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

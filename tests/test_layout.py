@@ -43,6 +43,7 @@ LAYERS = [
     "methods",
     "engines",
     "files",
+    "validation",
     "options",
     "scenarios",
     "fields",

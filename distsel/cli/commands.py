@@ -18,14 +18,7 @@ from distsel.files import STANDARD_INPUT, claim, write_atomically
 from distsel.operation.lifetime import Lifetime, first_plan, live
 from distsel.operation.replay import Replay, replay_plan
 from distsel.operation.tsch.schedule import Schedule, schedule_plan
-from distsel.options import (
-    CentralOptions,
-    LifetimeOptions,
-    ReplayOptions,
-    RunOptions,
-    overlay,
-    validate,
-)
+from distsel.options import CentralOptions, LifetimeOptions, ReplayOptions, RunOptions, overlay
 from distsel.readers.assembly import TableOptions
 from distsel.report.terminal import Progress, plain_cautions, say, show
 from distsel.runs import comparison
@@ -40,6 +33,7 @@ from distsel.runs.result import Result
 from distsel.runs.saved import Saved
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
+from distsel.validation import validate
 
 if TYPE_CHECKING:
     from distsel.engines.mpi import MpiEngine

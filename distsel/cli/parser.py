@@ -28,11 +28,11 @@ from distsel.options import (
     ReplayOptions,
     SlotOptions,
     SolverOptions,
-    suggest,
 )
 from distsel.readers.assembly import TableOptions
 from distsel.report.terminal import show
 from distsel.text import flag
+from distsel.validation import suggest
 
 METAVARS = {"fail": "ID@ROUND", "gap": "TEXT", "param": "KEY=VALUE"}
 

@@ -24,7 +24,7 @@ from distsel.node.contract import SAVINGS, Vector
 from distsel.operation.batteries import batteries_a_day, charges, flows, period_of, shelf_remark
 from distsel.operation.drift import Drift
 from distsel.operation.longevity import bound_days, even_plan
-from distsel.options import LifetimeOptions, NonNegative, ProblemOptions
+from distsel.options import LifetimeOptions, ProblemOptions
 from distsel.report.lifetime import lifetime_summary
 from distsel.report.terminal import Parts
 from distsel.runs.baseline import collecting_with
@@ -36,6 +36,7 @@ from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
+from distsel.validation import NonNegative
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

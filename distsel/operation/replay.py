@@ -15,11 +15,12 @@ from distsel.node.contract import Indices, Vector
 from distsel.operation.estimation import Estimator, windows_in
 from distsel.operation.packets import Batch, Packets
 from distsel.operation.rebuilding import rebuild
-from distsel.options import CentralOptions, ReplayOptions, overlay, validate
+from distsel.options import CentralOptions, ReplayOptions, overlay
 from distsel.report.replay import replay_summary
 from distsel.report.terminal import Parts
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
+from distsel.validation import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,15 +12,7 @@ from pydantic import Field
 from central.problem import CriterionName, Kind
 from distsel.errors import InputError
 from distsel.fields.stored import Readings
-from distsel.options import (
-    Count,
-    Fraction,
-    Ids,
-    NetworkOptions,
-    Positive,
-    ReadingOptions,
-    TableSource,
-)
+from distsel.options import NetworkOptions, ReadingOptions, TableSource
 from distsel.readers.cells import NUMBER
 from distsel.readers.degrees import NO_FIX
 from distsel.readers.fitting import fit_sensors, usable_readings
@@ -33,6 +25,7 @@ from distsel.scenarios.paper import constraints, sensor_defaults
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
 from distsel.text import counted, flag, some
+from distsel.validation import Count, Fraction, Ids, Positive
 
 
 class TableOptions(ReadingOptions, NetworkOptions):

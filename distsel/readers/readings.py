@@ -12,13 +12,14 @@ import numpy as np
 
 from central.problem import Vector
 from distsel import limits
-from distsel.options import ReadingOptions, suggest
+from distsel.options import ReadingOptions
 from distsel.readers import logs
 from distsel.readers.cells import NUMBER, looks_numeric
 from distsel.readers.delimited import COMMENT, Row
 from distsel.readers.gaps import Cells
 from distsel.readers.table import HEADER_WITHIN, Table, uncommented
 from distsel.text import some
+from distsel.validation import suggest
 
 
 def read_values(

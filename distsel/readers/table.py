@@ -15,10 +15,10 @@ from typing import Any
 
 from distsel import limits
 from distsel.errors import InputError
-from distsel.options import suggest
 from distsel.readers.cells import BLANKS, GROUPED, NUMBER, UNIT, bare, key, looks_numeric
 from distsel.readers.delimited import COMMENT, Row
 from distsel.text import counted, some
+from distsel.validation import suggest
 
 Say = Callable[[str], None]
 Test = Callable[[Row], bool]

@@ -10,7 +10,7 @@ from distsel.engines.host import Job
 from distsel.errors import InputError
 from distsel.methods.registry import DECLARED
 from distsel.node.contract import SAVINGS
-from distsel.options import NonNegative, RunOptions
+from distsel.options import RunOptions
 from distsel.report.comparison import comparison_table
 from distsel.report.summary import LEAN_LINKS
 from distsel.report.terminal import Parts
@@ -23,6 +23,7 @@ from distsel.runs.result import describe
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
+from distsel.validation import NonNegative
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,13 +17,14 @@ from distsel.errors import InputError
 from distsel.methods import registry
 from distsel.methods.declaration import Method
 from distsel.node.contract import SAVINGS, Settings
-from distsel.options import CHANNEL_OF, RunOptions, suggest
+from distsel.options import CHANNEL_OF, RunOptions
 from distsel.radio.channel import Channel
 from distsel.radio.prices import CELLS, Hardware
 from distsel.runs.centrally import check_solver
 from distsel.runs.posing import drain_of
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
+from distsel.validation import suggest
 
 IN_STEP = SAVINGS[1:]  # all but the tree rely on both ends of a link holding the same state
 USUAL_STEP = 0.25  # what a user's own method is told, if no step is given

@@ -15,7 +15,7 @@ from pydantic import Field
 from central import Network, Plan, Problem, audit
 from distsel.errors import InputError
 from distsel.files import read_json
-from distsel.options import CentralOptions, NonNegative
+from distsel.options import CentralOptions
 from distsel.report.routes import plan_table
 from distsel.report.summary import summary
 from distsel.report.terminal import Parts
@@ -23,6 +23,7 @@ from distsel.runs.iterates import iterates_table
 from distsel.runs.messages import MessageFile
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.scenarios.scenario import RESULT_FORMAT, Scenario
+from distsel.validation import NonNegative
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -14,9 +14,10 @@ from pydantic import BaseModel, ConfigDict
 
 from distsel import __version__
 from distsel.files import check_format, claim, csv_text, document_in, read_json, write_atomically
-from distsel.options import NetworkOptions, validate
+from distsel.options import NetworkOptions
 from distsel.report.terminal import Parts, as_text
 from distsel.scenarios.scenario import Scenario
+from distsel.validation import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

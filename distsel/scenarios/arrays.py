@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distsel.errors import InputError, warn
-from distsel.options import NetworkOptions, suggest, validate_keywords
+from distsel.options import NetworkOptions
 from distsel.scenarios.paper import draw
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
+from distsel.validation import suggest, validate_keywords
 
 if TYPE_CHECKING:
     import networkx as nx

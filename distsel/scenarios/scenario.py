@@ -18,10 +18,10 @@ from distsel import limits
 from distsel.errors import InputError
 from distsel.files import check_format, document_in, read_json, write_atomically
 from distsel.node.addresses import join
-from distsel.options import suggest, validate
 from distsel.scenarios.geometry import links_in_range
 from distsel.scenarios.schema import FORMAT, KEYS, Link, ScenarioFile
 from distsel.text import counted, some
+from distsel.validation import suggest, validate
 
 RESULT_FORMAT = "distsel-result/1"
 

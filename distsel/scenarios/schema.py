@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from distsel import limits
-from distsel.options import Id, Strict
+from distsel.validation import Id, Strict
 
 FORMAT = "distsel-scenario/1"
 

@@ -17,21 +17,14 @@ from pydantic import BeforeValidator, Field
 from distsel.errors import InputError
 from distsel.files import check_format, read_text
 from distsel.operation.lifetime import settled
-from distsel.options import (
-    LifeOptions,
-    LifetimeOptions,
-    MethodOptions,
-    PacketOptions,
-    RunOptions,
-    Strict,
-    validate,
-)
+from distsel.options import LifeOptions, LifetimeOptions, MethodOptions, PacketOptions, RunOptions
 from distsel.runs.centrally import check_solver
 from distsel.runs.idle import idle_options
 from distsel.runs.job import make_job
 from distsel.runs.posing import adjust
 from distsel.scenarios.paper import draw
 from distsel.scenarios.scenario import Scenario
+from distsel.validation import Strict, validate
 
 FORMAT = "distsel-study/1"
 KEYS = ("scenario", *LifetimeOptions.model_fields, *PacketOptions.model_fields)

@@ -8,12 +8,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from distsel.errors import InputError
-from distsel.options import suggest
 from distsel.report.curves import AXES, curves_figure
 from distsel.report.medians import caption, medians_figure, series_of
 from distsel.studies.design import Design, Drawing
 from distsel.studies.measures import MEASURES
 from distsel.studies.tables import Row
+from distsel.validation import suggest
 
 CURVES = (
     "The error of the relaxed problem, against what has been spent so far. Each line is the median "

@@ -21,13 +21,14 @@ from distsel.node.contract import Indices, Vector
 from distsel.operation.batteries import period_of, shelf_remark
 from distsel.operation.tsch.duties import TRIES, Duties
 from distsel.operation.tsch.packing import LINK, SLOT, Packer, spread
-from distsel.options import NonNegative, Positive, ScheduleOptions, overlay, validate
+from distsel.options import ScheduleOptions, overlay
 from distsel.report.routes import listed
 from distsel.report.schedule import schedule_summary
 from distsel.report.terminal import Parts
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.text import counted
+from distsel.validation import NonNegative, Positive, validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
