@@ -19,6 +19,7 @@ ANNOUNCEMENTS = {
     "PMIx": ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # it has no variable of its own for the size
     "Slurm": ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
+QUESTIONS = ("-h", "--help", "--help-all", "--version")  # flags that are answered, and run nothing
 WITHOUT_MPI = ("central", "compare", "replay", "schedule", "lifetime", "scenario", "plot")
 
 
@@ -44,7 +45,7 @@ def announced() -> Launch:
 
 
 def needs_mpi(arguments: Sequence[str]) -> bool:
-    asks = {"-h", "--help", "--help-all", "--version"} & set(arguments)
+    asks = set(QUESTIONS) & set(arguments)
     return not asks and not (arguments and arguments[0] in WITHOUT_MPI)
 
 

@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from distsel import __version__
 from distsel.cli.help import COMMANDS, EXIT_CODES, PROGRAM, Help
+from distsel.cli.launcher import QUESTIONS
 from distsel.errors import InputError
 from distsel.options import (
     BatteryOptions,
@@ -86,7 +87,7 @@ class Parser(argparse.ArgumentParser):
 def parse(arguments: Sequence[str]) -> dict[str, Any]:
     """The command, and the options that were given."""
     arguments = list(arguments)
-    if not arguments or arguments[0] not in (*COMMANDS, "-h", "--help", "--help-all", "--version"):
+    if not arguments or arguments[0] not in (*COMMANDS, *QUESTIONS):
         first = arguments[0] if arguments else "-"
         if first.isalpha() and not Path(first).exists() and (hint := suggest(first, COMMANDS)):
             raise InputError(f"{first!r} is neither a command nor a file.{hint}")

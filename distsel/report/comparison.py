@@ -17,6 +17,11 @@ def size_measure(document: Document) -> tuple[str, str]:
     )
 
 
+def finished(document: Document) -> list[Document]:
+    """The rows with a plan that passed the audit, and a cost."""
+    return [row for row in document["rows"] if row["verified"] and row["joules"]]
+
+
 def remark(row: Document) -> str:
     if row["status"] != "converged":
         return str(row["status"]).replace("_", " ")
@@ -39,7 +44,9 @@ def comparison_table(document: Document) -> Parts:
             cells.append([title])
             cells += [[f"- {r['name']}", *(cell(r[c]) for c in columns), remark(r)] for r in chosen]
     parts: Parts = [Table("Every way to decide", cells), "", *_answer(document, size)]
-    return parts * bool(rows) + [document["message"]] if "message" in document else parts
+    if "message" not in document:
+        return parts
+    return [*parts, document["message"]] if rows else [document["message"]]
 
 
 def _answer(document: Document, size: str) -> list[str]:
@@ -48,7 +55,7 @@ def _answer(document: Document, size: str) -> list[str]:
         "A central solver is charged for collecting every link and sending its plan back.",
         "The column for the busiest sensor gives the joules that it alone spent.",
     ]
-    done = [row for row in document["rows"] if row["verified"] and row["joules"]]
+    done = finished(document)
     central = [row for row in done if row["kind"] == "central"]
     others = [r for r in done if r["kind"] != "central" and r["name"].split()[0] != "collect"]
     if not (central and others):

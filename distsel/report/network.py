@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
-from distsel.report.places import places_of, remark_on_places
+from distsel.report.places import is_to_scale, places_of, remark_on_places
 from distsel.report.routes import Document, active_links, measuring
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
 from distsel.scenarios.scenario import Scenario
@@ -121,7 +121,7 @@ def _draw(axes: Axes, side: Document, places: Document, scenario: Scenario) -> s
     named = named if len(named) <= LABELLED else [*net.access_point_ids[:LABELLED]]
     for name in named:
         short = name if len(name) <= 12 else "…" + name[-8:]
-        if 2 * len(scenario.positions) > len(places) and name not in scenario.positions:
+        if is_to_scale(scenario) and name not in scenario.positions:
             short += " (no position)"
         x, y = _clear_side(name, named, links, places)
         align: Document = {"ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}

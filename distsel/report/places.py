@@ -11,10 +11,14 @@ from distsel.scenarios.scenario import Scenario
 from distsel.text import some
 
 
+def is_to_scale(scenario: Scenario) -> bool:
+    """Whether most nodes have a position. If not, the links lay out the whole network."""
+    return 2 * len(scenario.positions) > len(scenario.network.node_ids)
+
+
 def remark_on_places(scenario: Scenario, shown: Iterable[str]) -> str:
     """What a map of these nodes must say, if some of their places are made up."""
-    ids = scenario.network.node_ids
-    if 2 * len(scenario.positions) <= len(ids):
+    if not is_to_scale(scenario):
         return "Laid out by its links, and not to scale."
     unplaced = [name for name in shown if name not in scenario.positions]
     if len(unplaced) == 1:
@@ -26,12 +30,11 @@ def remark_on_places(scenario: Scenario, shown: Iterable[str]) -> str:
 def places_of(scenario: Scenario) -> tuple[dict[str, Any], bool]:
     """Where to draw each node, and whether that is to scale.
 
-    A few nodes without positions go amid their best neighbours. With most missing, the links lay
-    out the whole network.
+    A few nodes without positions go amid their best neighbours.
     """
     net = scenario.network
     places = {name: np.array(point[:2]) for name, point in scenario.positions.items()}
-    if 2 * len(places) <= len(net.node_ids):
+    if not is_to_scale(scenario):
         import networkx as nx
 
         graph = nx.Graph()

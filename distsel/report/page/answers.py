@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from distsel.report.comparison import cell, size_measure
+from distsel.report.comparison import cell, finished, size_measure
 from distsel.report.lifetime import days
 from distsel.report.routes import Document
 from distsel.report.summary import QUALITY, duration, times, times_collecting
@@ -77,20 +77,16 @@ def _result(document: Document) -> Told:
     return sentence, figures
 
 
-def _finished(document: Document) -> list[Document]:
-    return [row for row in document["rows"] if row["verified"] and row["joules"]]
-
-
 def best_value(document: Document) -> Document | None:
     """The row of a comparison that spent least."""
     size = size_measure(document)[0]
-    return min(_finished(document), key=lambda row: (row["joules"], row[size]), default=None)
+    return min(finished(document), key=lambda row: (row["joules"], row[size]), default=None)
 
 
 def _comparison(document: Document) -> Told:
     if not (cheapest := best_value(document)):
         return ENDINGS.get(document["status"], "No way to decide gave a plan."), []
-    rows, (size, heading) = _finished(document), size_measure(document)
+    rows, (size, heading) = finished(document), size_measure(document)
     best = min(rows, key=lambda row: (round(row[size], 6), row["joules"]))
     quality = "lowest cost" if document["settings"]["relaxed"] else "sparsest plan"
     sentence = f"The cheapest way to decide is {cheapest['name']}, and "

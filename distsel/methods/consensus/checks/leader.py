@@ -119,10 +119,8 @@ class Leader:
         typical_information, whitening = 1.0, np.zeros(0)
         if units := self._units:
             m = self._settings.dimension
-            typical_information, whitening = (
-                m / units.rate / self._sensors,
-                units.whitening[np.tril_indices(m)],
-            )
+            typical_information = m / units.rate / self._sensors
+            whitening = units.whitening[np.tril_indices(m)]
         return self._order(
             "start", at, self._typical_cost, typical_information, self._sensors, whitening
         )

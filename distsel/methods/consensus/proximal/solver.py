@@ -269,30 +269,24 @@ class Proximal:
         return posts
 
     def listening(self, round_: int) -> Mask:
-        links = (
-            self._links.members & ~self._idle_links.held
-            if self._idle_links
-            else self._links.members
-        )
+        links = self._links.members
+        if self._idle_links:
+            links = links & ~self._idle_links.held
         return links | self._prices.members
 
     def in_use(self) -> Mask:
-        return (
-            self._links.members & ~self._idle_links.idle
-            if self._idle_links
-            else self._links.members
-        )
+        if self._idle_links:
+            return self._links.members & ~self._idle_links.idle
+        return self._links.members
 
     def announce(self, rows: Mask, prices: Vector) -> None:
         if self._sleep:
             self._sleep.announce(rows, prices)
 
     def iterate(self) -> tuple[Vector, Vector]:
-        links = (
-            self._own.links * ~self._idle_links.idle[:, None]
-            if self._idle_links
-            else self._own.links
-        )
+        links = self._own.links
+        if self._idle_links:
+            links = links * ~self._idle_links.idle[:, None]
         return np.minimum(self._own.nodes[:, 0], 1), links
 
     def link_prices(self) -> tuple[Vector, Mask]:
