@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from distsel.errors import InputError
+from distsel.errors import Caution, InputError, warn
 from distsel.readers.delimited import Row, trimmed
 
 EXPORTS = {
@@ -34,10 +34,14 @@ def foreign(path: Path, name: str, kind: str, holds_data: bool = True) -> InputE
 
 @contextmanager
 def parsing(path: Path, name: str) -> Iterator[None]:
-    """On a damaged file, the libraries raise errors of every kind."""
+    """On a damaged file, the libraries raise errors of every kind.
+
+    Their warnings are dropped, and ours are given at the end.
+    """
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as ours:
             warnings.simplefilter("ignore")
+            warnings.simplefilter("always", Caution)
             yield
     except InputError:
         raise
@@ -46,6 +50,8 @@ def parsing(path: Path, name: str) -> Iterator[None]:
         raise InputError(
             f"{path} is damaged, as {name} ({cause}). Save it again, or as CSV."
         ) from None
+    for caution in ours:
+        warn(str(caution.message))
 
 
 def cell_text(value: Any) -> str:

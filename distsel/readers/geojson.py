@@ -29,19 +29,16 @@ def geojson(path: Path, kind: str, say: Say) -> Found:
         ours = isinstance(document, dict) and str(document.get("format")).startswith("distsel-")
         name = "GeoJSON" if form == "FeatureCollection" else "a JSON file"
         raise foreign(path, "a file of distsel's own" if ours else name, kind, not ours)
-    notes: list[str] = []  # said afterwards, as `parsing` silences warnings
     with parsing(path, "GeoJSON"):
         features = document["features"] if form == "FeatureCollection" else [document]
         points = [one for one in features if (one.get("geometry") or {}).get("type") == "Point"]
         if not points:
             raise foreign(path, "GeoJSON with no points", kind)
         coordinates = [point["geometry"]["coordinates"] for point in points]
-        places = _places(path, coordinates, document, notes.append)
+        places = _places(path, coordinates, document, say)
         # Row numbers, which many programs write for want of ids, give way to names.
         numbered = [str(one.get("id")) for one in features] == list(map(str, range(len(features))))
         records = [_own(one, numbered) | at for one, at in zip(points, places, strict=True)]
-    for note in notes:
-        say(note)
     if others := len(features) - len(points):
         say(f"{path}: set aside {others:,} features that are not points.")
     return Found("GeoJSON", rows_of(records), {})

@@ -114,6 +114,18 @@ def test_web_mercators_metres_are_half_as_long_at_60_degrees(call):
     assert apart(found, "ga") == pytest.approx([111.3], 2e-3)
 
 
+def test_a_workbook_that_is_still_being_read_keeps_our_warnings(tmp_path, monkeypatch):
+    monkeypatch.setattr("distsel.readers.table.HEAD_CELLS", 100)  # so that a small one streams
+    (tmp_path / "nodes.csv").write_text("id,x,y\ng,0,0\na,1,0\nb,0,1\nc,1,1\n")
+    book, draws = openpyxl.Workbook(), np.random.default_rng(0).normal(size=(200, 5))
+    for row in [["a", "b", "c", "stranger"], *(draws[:, :1] + 0.3 * draws[:, 1:]).tolist()]:
+        book.active.append(row)
+    book.save(tmp_path / "readings.xlsx")
+    tables = {"nodes": tmp_path / "nodes.csv", "readings": tmp_path / "readings.xlsx"}
+    with pytest.warns(UserWarning, match="no node's: stranger"):
+        distsel.from_tables(**tables, access_point="g", dim=1, gamma=0.5)
+
+
 def test_nodes(typed, call):
     for number in (0, 1):
         document, _ = typed("nodes-first-column-as-id", number)
