@@ -60,6 +60,17 @@ def chain(size, **options):
     return distsel.from_arrays(regressors, **arguments)
 
 
+def tangle(seed, size=7):
+    """Random lopsided links, and batteries that are low or empty."""
+    generator, shape = np.random.default_rng(seed), (size, size + 1)
+    reliabilities = generator.uniform(size=shape) * (generator.uniform(size=shape) < 0.7)
+    batteries = generator.choice([0, 0.3, 1, 1, 1], size)
+    regressors = generator.normal(size=(size, 2))
+    return distsel.from_arrays(
+        regressors, reliabilities=reliabilities, battery=batteries, gamma=8, max_rate=0.3
+    )
+
+
 def command(*arguments, ranks=None):
     launcher = [BIN / "mpirun", "-n", ranks] if ranks else []
     return [str(part) for part in (*launcher, sys.executable, "-m", "distsel", *arguments)]

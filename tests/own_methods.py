@@ -76,6 +76,17 @@ class Older(Sensor):
         return Send(np.zeros(100)) if round_ == 1 else None
 
 
+class Glancing(Sensor):
+    """Speaks in every round, listens in the first only, and records when its mail comes."""
+
+    def step(self, round_, mail):
+        self.listens_to = None if round_ == 1 else []
+        self.rate += len(mail.messages) / 100
+        self.record(last=round_ if mail.messages else self._recorded_values.get("last", 0))
+        self.done = round_ == 20
+        return Send([round_])
+
+
 class Careless(Sensor):
     params: ClassVar = {"mistake": ""}
 

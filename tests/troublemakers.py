@@ -3,6 +3,7 @@
 import os
 import signal
 from pathlib import Path
+from typing import ClassVar
 
 from distsel import Send, Sensor
 
@@ -41,8 +42,10 @@ class OneBroadcast(Sensor):
 class Pings(Sensor):
     """Sensor 0 sends 1,000 unicasts to sensor 1, whose rate counts them."""
 
+    params: ClassVar = {"bytes": 7}
+
     def step(self, round_, mail):
         self.rate += len(mail.unicasts) / 1000
         self.done = round_ > 1000
         if self.me.address == 0 and not self.done:
-            return Send(unicasts={1: bytes(7)})
+            return Send(unicasts={1: bytes(self.params["bytes"])})

@@ -10,6 +10,7 @@ from distsel.node.contract import (
     GONE,
     Block,
     Inbox,
+    Kept,
     Mask,
     Observed,
     Post,
@@ -62,8 +63,8 @@ class Mortal:
             for name, by_row in self._program.observed().items()
         }
 
-    def relaxed_plan(self) -> tuple[Vector, Vector] | None:
-        return self._program.relaxed_plan()
+    def kept(self) -> Kept | None:
+        return self._program.kept()
 
     def proof(self) -> Proof | None:
         return self._program.proof()

@@ -18,17 +18,19 @@ from distsel.node.contract import (
     Build,
     Inbox,
     Indices,
+    Kept,
     Mask,
     Observed,
     Post,
     Program,
     ProgressReport,
     Proof,
+    Records,
     Settings,
     Vector,
 )
 from distsel.radio.channel import Channel, Paths
-from distsel.radio.ledger import Ledger
+from distsel.radio.ledger import CLOSING, OFF, ON, Ledger
 from distsel.radio.prices import Hardware
 from distsel.radio.transmissions import Entries, MessageLog
 from distsel.radio.wire import section_bytes
@@ -105,7 +107,7 @@ class Outcome(NamedTuple):
     """How a host's sensors ended."""
 
     plan: tuple[Vector, Vector]
-    relaxed_plan: tuple[Vector, Vector] | None
+    kept: Kept | None
     status: Indices
     joules: Vector
     proof: Proof | None
@@ -121,34 +123,15 @@ def last_round(logs: Sequence[Log]) -> int:
     return max(log.last_round for log in logs)
 
 
-def _program(job: Job, block: Block, build: Build) -> Program:
-    """The method's own, within what the run adds. A rank imports only the parts that it needs."""
-    program: Program
-    if job.deaths:
-        from distsel.methods.recovery import Recovering
-
-        program = Recovering(build, block, job.settings, job.notice_rounds, job.computer)
-    else:
-        program = build(block, job.settings)
-    if not job.channel.punctual:
-        from distsel.engines.timing import Timing
-
-        program = Timing(program, block, job.channel, job.settings.sensors, job.synchronized)
-    if job.deaths:
-        from distsel.engines.deaths import Mortal
-
-        program = Mortal(program, block, job.deaths, job.notice_rounds)
-    return program
-
-
 class Host:
     def __init__(
         self, job: Job, share: Share, build: Build | None = None, may_leave: bool = False
     ) -> None:
         """One that `may_leave` does so once its sensors are beyond anyone's call."""
         self.job, self._share, block = job, share, share.block
-        self.program = _program(job, block, build or registry.find(job.method).build)
-        self.topics = self.program.topics | dict.fromkeys((LISTENING, LEAVING), np.dtype("?"))
+        self._closing: Callable[[int], Mask] | None = None
+        self.program = self._wrapped(build or registry.find(job.method).build)
+        self.topics = self.program.topics | {LISTENING: np.dtype("u1"), LEAVING: np.dtype("?")}
         self._may_leave = may_leave and registry.find(job.method).stops_for_good and not job.deaths
         self.left = False
         fitting = LEDGER_CELLS // max(len(block.owners), 1)
@@ -160,14 +143,35 @@ class Host:
             block, share.paths, job.channel, job.hardware, self._batch, self._messages
         )
         self._hosted = share.far_hosts >= 0
-        self._near, self._far = np.zeros((2, len(block.owners)), dtype=bool)  # the ends that listen
-        self._listened: dict[int, Mask] = {}  # the near ends, in each round of this lap
+        self._near, self._far = np.full((2, len(block.owners)), OFF, np.uint8)  # each end's radio
+        self._listened: dict[int, Records] = {}  # the near ends, in each round of this lap
         self._listening = b""  # as the program last gave it
         self._deaf = True  # on some edge
         self._inbox: Inbox = {}
         self._running = block.size
         self._last_round = 0
         self.first_round = 1 - LAP
+
+    def _wrapped(self, build: Build) -> Program:
+        """The method's program, in what the run adds. A rank imports only what it needs."""
+        job, block = self.job, self._share.block
+        program: Program
+        if job.deaths:
+            from distsel.methods.recovery import Recovering
+
+            program = Recovering(build, block, job.settings, job.notice_rounds, job.computer)
+        else:
+            program = build(block, job.settings)
+        if not job.channel.punctual:
+            from distsel.engines.timing import Timing
+
+            timing = Timing(program, block, job.channel, job.settings.sensors, job.synchronized)
+            program, self._closing = timing, timing.closing
+        if job.deaths:
+            from distsel.engines.deaths import Mortal
+
+            program = Mortal(program, block, job.deaths, job.notice_rounds)
+        return program
 
     def lap(self, exchange: Exchange) -> Log:
         """Until it has left, a host exchanges in every round, so that no neighbour waits."""
@@ -200,10 +204,10 @@ class Host:
         """The run took so many `rounds`, of all hosts."""
         for round_, near in self._listened.items():
             if round_ > rounds:
-                self._ledger.refund(near)
+                self._ledger.refund(near != OFF)
         return Outcome(
             self.program.plan(),
-            self.program.relaxed_plan(),
+            self.program.kept(),
             self.program.status,
             self._ledger.joules,
             self.program.proof(),
@@ -240,9 +244,11 @@ class Host:
         if self._may_leave and not (self._running or posts or self._near.any() or self._far.any()):
             edges = np.flatnonzero(self._hosted)
             self.left, posts = True, [Post(LEAVING, edges, self._hosted[edges])]
-        listening = self.program.listening(round_)
+        listening: Records = self.program.listening(round_)  # True is ON
+        if self._closing:
+            listening = listening * np.where(self._closing(round_), CLOSING, ON)
         if listening.tobytes() != self._listening:
-            near = listening & self._hosted
+            near = (listening * self._hosted).astype(np.uint8)
             if len(changed := (near != self._near).nonzero()[0]):
                 posts = [*posts, Post(LISTENING, changed, near[changed])]
             self._listening, self._near = listening.tobytes(), near
@@ -255,7 +261,7 @@ class Host:
                 continue
             elif not self._deaf and len(post.edges):
                 inbox[topic] = post
-            elif (heard := self._near[post.edges]).any():
+            elif (heard := self._near[post.edges] == ON).any():
                 inbox[topic] = post if heard.all() else post.only(heard)
         self._inbox, self._listened[round_] = inbox, self._near
         self._ledger.note_listening(slot, self._far)

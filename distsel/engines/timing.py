@@ -1,7 +1,8 @@
 """Messages that come late, and sensors that skip rounds. Both act between the radio and a program.
 
 What a node sends to one neighbour in one round travels together, and comes 0 to N rounds late. The
-ledger books it in the round of sending. Whoever listens for it must go on listening for N rounds.
+ledger books it in the round of sending, which the message also states. Whoever listens for it must
+go on listening for N rounds, and misses what comes after that.
 
 A method for which silence is news gets a *synchronizer*: it is stepped only in every (N + 1)th
 round, when all the mail of its last step is sure to be in, and it counts those steps as its rounds.
@@ -9,7 +10,7 @@ round, when all the mail of its last step is sure to be in, and it counts those 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from distsel.node.contract import (
     Block,
     Inbox,
     Indices,
+    Kept,
     Mask,
     Observed,
     Post,
@@ -28,8 +30,11 @@ from distsel.node.contract import (
     Proof,
     Status,
     Vector,
+    speaking,
 )
 from distsel.radio.channel import Channel
+
+DATES = {False: "date", True: "date to all"}  # topics, by whether the message is a broadcast
 
 
 class Held(NamedTuple):
@@ -50,13 +55,18 @@ class Timing:
         self._held: dict[str, Held] = {}
         self._listening_until = np.zeros(len(block.owners), dtype=np.intp)
         self._stepped = 0  # the program's own last round
-        self.topics, self.status, self.stage = program.topics, program.status, program.stage
+        self._unordered = channel.delay > 0 and not synchronized
+        # The last bytes of the round in which a message was sent tell how late it is.
+        self._date = np.min_scalar_type(channel.delay)
+        self.topics = program.topics | dict.fromkeys(DATES.values(), self._date)
+        self.status, self.stage = program.status, program.stage
         self.progress: Sequence[ProgressReport] = ()
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> Sequence[Post]:
         block, program = self._block, self._program
         for post in inbox.values():
-            self._hold(round_, post)
+            if post.topic not in DATES.values():
+                self._hold(round_, post)
         posts: list[Post] = []
         if (round_ - 1) % self._stride == 0:
             self._stepped, known = self._own_round(round_), len(program.progress)
@@ -70,7 +80,13 @@ class Timing:
         self.status, self.stage = program.status.copy(), program.stage
         for post in (*posts, *(held.post for held in self._held.values())):
             self.status[block.owners[post.edges]] = Status.RUNNING
-        return posts
+        return [*posts, *self._dates(round_, posts)] if self._unordered else posts
+
+    def _dates(self, round_: int, posts: Sequence[Post]) -> Iterator[Post]:
+        for broadcast, messages in zip(DATES, speaking(posts, len(self._incoming)), strict=True):
+            if len(edges := np.flatnonzero(messages)):
+                dates = np.full(len(edges), round_).astype(self._date)
+                yield Post(DATES[broadcast], edges, dates, broadcast)
 
     def _own_round(self, round_: int) -> int:
         return (round_ - 1) // self._stride + 1
@@ -101,11 +117,16 @@ class Timing:
     def listening(self, round_: int) -> Mask:
         if (round_ - 1) % self._stride == 0:
             wanted = self._program.listening(self._own_round(round_))
-            until = np.where(wanted, round_ + self._channel.delay, 0)
-            # A node that has stopped waits for nothing that is late, unless it still listens.
-            waiting = (self._program.status == Status.RUNNING)[self._block.owners]
-            self._listening_until = np.maximum(self._listening_until * waiting, until)
+            self._listening_until[wanted] = round_ + self._channel.delay
         return round_ <= self._listening_until
+
+    def closing(self, round_: int) -> Mask:
+        """The edges on which a frame that is sent now would come after the listening has ended."""
+        closing = self._listening_until < round_ + self._channel.delay * self._unordered
+        if len(edges := np.flatnonzero(closing & (round_ <= self._listening_until))):
+            arrivals = round_ + self._channel.lateness(self._incoming[edges], round_)
+            closing[edges] = arrivals > self._listening_until[edges]
+        return closing
 
     def plan(self) -> tuple[Vector, Vector]:
         return self._program.plan()
@@ -113,8 +134,9 @@ class Timing:
     def observed(self) -> Observed:
         return self._program.observed()
 
-    def relaxed_plan(self) -> tuple[Vector, Vector] | None:
-        return self._program.relaxed_plan()
+    def kept(self) -> Kept | None:
+        return self._program.kept()
 
     def proof(self) -> Proof | None:
-        return self._program.proof()
+        proof = self._program.proof()
+        return proof and proof._replace(start=proof.start * self._stride)

@@ -181,7 +181,7 @@ class OneAtATime:
                 values.setdefault(name, {})[row] = value
         return values
 
-    def relaxed_plan(self) -> None:
+    def kept(self) -> None:
         return None
 
     def proof(self) -> None:

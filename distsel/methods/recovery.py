@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from distsel.node.contract import (
     Build,
     Inbox,
     Indices,
+    Kept,
     Mask,
     Observed,
     Post,
@@ -36,6 +38,7 @@ from distsel.node.contract import (
     Stage,
     Status,
     Vector,
+    speaking,
 )
 
 WATCH = 4  # alarms go in one round of so many, in which every node listens to every neighbour
@@ -83,14 +86,13 @@ class Recovering:
         # The last round in which the method itself listened, and not only the watch for alarms.
         self._wanted_at = np.full(edges, -settings.delay - 1)
         self._used = (block.qualities >= STRONG) & ((block.peers < settings.sensors) | computer)
-        tries = np.log(MISS) / np.log(block.losses.clip(MISS, 1 - MISS))
-        self._most_tries = np.minimum(np.ceil(tries), MOST_TRIES)
+        self._most_tries = np.minimum(block.tries(settings.frames(ALARM), MISS), MOST_TRIES)
         self._tries = np.zeros(edges)  # how often an alarm is still to be sent there
 
         self._attempts = [Attempt(build(block, settings), 0, np.arange(rows), np.arange(edges))]
         self.topics: dict[str, np.dtype[Any]] = self._attempts[0].program.topics | {"alarm": ALARM}
         self.topics |= dict.fromkeys(STAMPS.values(), np.dtype("<u2"))
-        self._staged = self._attempts[0].program.relaxed_plan() is not None
+        self._staged = self._attempts[0].program.kept() is not None
         self.status, self.stage = np.zeros((2, rows), dtype=np.intp)
         self.progress: Sequence[ProgressReport] = ()
 
@@ -162,7 +164,8 @@ class Recovering:
         self._attempts = [a for a in self._attempts if (self._starts == a.start).any()]
         if (due := (self._starts < 0) & (self._alarms["start"] == start)).any():
             rows, edges = np.flatnonzero(due), np.flatnonzero(due[block.owners] & ~self._gone)
-            program = self._build(block.part(rows, edges), self._settings)
+            settings = replace(self._settings, max_rounds=self._settings.max_rounds - start)
+            program = self._build(block.part(rows, edges), settings)
             self._attempts.append(Attempt(program, start, rows, edges))
             self._starts[rows], self._unheeded[due[block.owners]] = start, False
 
@@ -184,13 +187,11 @@ class Recovering:
         return self._stamped([_joined(posts) for posts in by_topic.values()])
 
     def _stamped(self, posts: list[Post]) -> list[Post]:
-        speaking = np.zeros((2, len(self._gone)), dtype=bool)
-        for post in posts:
-            speaking[int(post.broadcast), post.edges] = True
-        speaking_again = speaking & (self._starts > 0)[self._block.owners]
+        messages = speaking(posts, len(self._gone))
+        speaking_again = messages & (self._starts > 0)[self._block.owners]
         opened = speaking_again.any(axis=0) & ~self._used  # whose other end may have had no alarm
         self._tries[opened] = self._most_tries[opened]
-        self._used |= speaking.any(axis=0)
+        self._used |= messages.any(axis=0)
         for broadcast, edges in zip(STAMPS, map(np.flatnonzero, speaking_again), strict=True):
             posts.append(Post(STAMPS[broadcast], edges, self._stamps()[edges], broadcast))
         return posts
@@ -207,8 +208,11 @@ class Recovering:
     def plan(self) -> tuple[Vector, Vector]:
         return self._gathered(lambda program: program.plan())
 
-    def relaxed_plan(self) -> tuple[Vector, Vector] | None:
-        return self._gathered(lambda program: program.relaxed_plan()) if self._staged else None
+    def kept(self) -> Kept | None:
+        if not self._staged:
+            return None
+        relaxed = self._gathered(lambda program: program.kept().relaxed)
+        return Kept(relaxed, self._gathered(lambda program: program.kept().best))
 
     def observed(self) -> Observed:
         values: dict[str, dict[int, Vector]] = {}
@@ -224,7 +228,7 @@ class Recovering:
         proofs = ((attempt.program.proof(), attempt.start) for attempt in reversed(self._attempts))
         return next((proof._replace(start=start) for proof, start in proofs if proof), None)
 
-    def _gathered(self, part: Callable[[Program], Any]) -> tuple[Vector, Vector]:
+    def _gathered(self, part: Callable[[Any], Any]) -> tuple[Vector, Vector]:
         """A row that is paused has no plan."""
         rates, probabilities = np.zeros(self._block.size), np.zeros(len(self._gone))
         for attempt in self._attempts:

@@ -27,6 +27,7 @@ Mask = NDArray[np.bool_]
 Records = NDArray[Any]
 
 OUT, IN = 0, 1  # the columns of an array with a pair of values an edge
+ENVELOPE = 16  # the most bytes that a message's tag, stamps and an alarm add to a record
 SAVINGS = ("tree_consensus", "quantize", "silence", "sleep", "route_prices")
 
 
@@ -68,12 +69,14 @@ class Settings:
     time_limit: float
     best_links: int | None  # how many links each sensor uploads at first; None for all
     steps: int
+    max_rounds: int  # how often the program will be stepped, at most
     tol: float
     epsilon: float
     delta: float
     challenges: int
     lossy: bool  # whether a message can be lost for good
     delay: int  # the most rounds by which one is late
+    frame_payload: int  # bytes
     mortal: bool  # whether sensors may die, and must keep watch over each other
     step_size: float
     falling_step: bool  # the user gave no step size
@@ -84,6 +87,10 @@ class Settings:
     sleep: bool
     route_prices: bool
     params: Mapping[str, Any] = field(default_factory=dict, hash=False)  # the method's own
+
+    def frames(self, record: np.dtype[Any]) -> int:
+        """The most that a message of this one record can take."""
+        return math.ceil((record.itemsize + ENVELOPE) / self.frame_payload)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +109,7 @@ class Block:
     opposite_reliabilities: Vector  # (highest R out, lowest R in)
     qualities: Vector  # the worse direction's reliability
     losses: Vector  # the chance that one more try to cross the edge fails, after others have
+    frame_losses: Vector  # and that each frame after the first spoils the try
 
     @property
     def size(self) -> int:
@@ -128,13 +136,19 @@ class Block:
     def part(self, rows: Indices, edges: Indices) -> Block:
         """These rows, with these of their edges."""
         by_row = "addresses", "ids", "regressors", "max_rates", "min_rates", "batteries"
-        by_edge = "peers", "reliabilities", "opposite_reliabilities", "qualities", "losses"
+        by_edge: tuple[str, ...] = "peers", "reliabilities", "opposite_reliabilities", "qualities"
+        by_edge += "losses", "frame_losses"
         return replace(
             self,
             owners=np.searchsorted(rows, self.owners[edges]),
             **{name: getattr(self, name)[rows] for name in by_row},
             **{name: getattr(self, name)[edges] for name in by_edge},
         )
+
+    def tries(self, frames: int, miss: float) -> Vector:
+        """By edge: how often to send so many frames, if all the tries may fail with this chance."""
+        losses = 1 - (1 - self.losses) * (1 - self.frame_losses) ** (frames - 1)
+        return np.ceil(np.log(miss) / np.log(losses.clip(miss, 1 - 1e-7)))
 
     def marking(self, rows: Indices) -> Mask:
         mask = np.zeros(self.size, dtype=bool)
@@ -166,6 +180,14 @@ class Post(NamedTuple):
         return Post(self.topic, self.edges[kept], self.records[kept], self.broadcast, *rounds)
 
 
+def speaking(posts: Sequence[Post], edges: int) -> Mask:
+    """[is it a broadcast, edge]: where these posts make a message."""
+    found = np.zeros((2, edges), dtype=bool)
+    for post in posts:
+        found[int(post.broadcast), post.edges] = True
+    return found
+
+
 Inbox = Mapping[str, Post]  # by topic; the edges are the receiving ends
 Observed = Mapping[str, Mapping[int, Vector]]  # numbers or arrays, by name and then by row
 GONE = "gone"  # a topic from the node's own radio: the other ends of these edges are dead
@@ -185,10 +207,21 @@ class ProgressReport(NamedTuple):
 class Proof(NamedTuple):
     """What the leader or the computer has proved. Costs have the first weights."""
 
-    lower_bound: float  # on the relaxed optimum
+    lower_bound: float  # on the relaxed optimum; infinite if there is no plan
     relaxed_gap: float  # of a feasible plan's cost over that bound
     support_gap: float | None = None  # of a whole plan, over the best on its own sensors and links
     start: int = 0  # the round after which the method last started
+    hurried: bool = False  # whether the search for a sparse plan was shortened to end in time
+
+
+NO_PLAN_EXISTS = Proof(math.inf, math.inf)
+
+
+class Kept(NamedTuple):
+    """Rates and outgoing probabilities. Until a plan has been kept, the iterate stands in."""
+
+    relaxed: tuple[Vector, Vector]  # the relaxed problem's plan
+    best: tuple[Vector, Vector]  # the sparsest feasible one so far
 
 
 def gap(cost: float, bound: float) -> float:
@@ -221,8 +254,8 @@ class Program(Protocol):
     def observed(self) -> Observed:
         """What else the observer may see, such as `Y` and `flow_price`. It changes nothing."""
 
-    def relaxed_plan(self) -> tuple[Vector, Vector] | None:
-        """The plan, as it stood when the relaxed problem was solved; None without stages."""
+    def kept(self) -> Kept | None:
+        """None from a program that has only its `plan`."""
 
     def proof(self) -> Proof | None:
         """From the block that holds the leader or the computer."""

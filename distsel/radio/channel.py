@@ -15,7 +15,7 @@ from distsel.node.contract import Indices, Mask, Vector
 
 # Past this many lost acknowledgements of one frame, the repeats take their mean value.
 DRAWN_ACKNOWLEDGEMENTS = 32
-# The purposes of draws, apart from 0 and 1 for losses and those above 255 for repeats.
+# The purposes of draws, apart from 0 and 1 for losses and those above 255 for single frames.
 LATENESS, WAKING, FADING = 2, 3, 4
 
 
@@ -54,9 +54,14 @@ class Channel:
         """Whether a message can be lost for good."""
         return self.kind == "lossy" or self.max_retries is not None
 
+    @property
+    def loses_frames(self) -> bool:
+        """Whether each frame takes its own chance. A given `loss` is that of a whole message."""
+        return self.loses and self.loss is None
+
     def losses(self, paths: Paths) -> Vector:
-        """The chance that a message is lost for good: [edge, (outward, back)]."""
-        if self.max_retries is not None:  # for a message of one frame
+        """The chance that a message of one frame is lost for good: [edge, (outward, back)]."""
+        if self.max_retries is not None:
             return 1 - (1 - (1 - paths.reliabilities) ** (self.max_retries + 1)).prod(axis=1)
         if self.kind != "lossy":
             return np.zeros((len(paths.names), 2))
@@ -75,6 +80,10 @@ class Channel:
             getting_through = bursts.ending * (1 - losses) / (1 - bursts.share).clip(1e-300)
             losses = np.where(bursts.share > 0, np.maximum(losses, 1 - getting_through), losses)
         return losses if self.awake == 1 else 1 - (1 - losses) * self.awake**2
+
+    def frame_losses(self, paths: Paths) -> Vector:
+        """By edge, in its worse direction: the chance that each further frame spoils a message."""
+        return self.losses(paths).max(axis=1) * self.loses_frames
 
     def uniform(self, names: Indices, rounds: Indices | int, purpose: int) -> Vector:
         """Numbers in (0, 1), by SplitMix64's mixing function."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from distsel.node.contract import Block, Indices, Mask, Vector
+from distsel.node.contract import Block, Indices, Mask, Records, Vector
 from distsel.radio.channel import Bursts, Channel, Paths
 from distsel.radio.prices import CELLS, Frames, Hardware
 from distsel.radio.transmissions import LOST, UNHEARD, MessageLog, Messages
@@ -18,6 +18,8 @@ UNANSWERED_RETRIES = 3  # IEEE 802.15.4's default: for arq with no limit, when n
 # Small notes are entered together. Ranks that share a core start each round on cold caches.
 FEW_EDGES = 200
 NEAR, FAR, ACCESS_POINT = 0, 1, 2  # who pays: an edge's owner, its peer, or a tunnel's middle
+# A listener's radio in one round. CLOSING is on, but off by the time that a late frame comes.
+OFF, ON, CLOSING = range(3)
 # Each hop and kind of message has its own stream of random draws, by (hop, is it a broadcast).
 STREAMS = {(0, False): 1, (0, True): 0, (1, False): 3, (1, True): 7}
 STREAMS_A_FRAME = 8
@@ -55,7 +57,8 @@ class Ledger:
         self._down = np.zeros((rounds, edges) if channel.burst else 0, dtype=bool)
         self._unicasts = np.zeros((rounds, edges), dtype=np.intp)  # payload bytes
         self._broadcasts = np.zeros((rounds, senders), dtype=np.intp)
-        self._addressed, self._listening = np.zeros((2, rounds, edges), dtype=bool)
+        self._addressed = np.zeros((rounds, edges), dtype=bool)
+        self._listening = np.zeros((rounds, edges), dtype=np.uint8)
         self._totals = np.zeros((len(ENTRIES), rounds))
         self._notes: list[tuple[int, Indices, int | Indices, bool]] = []
         self._first_round = 0
@@ -76,32 +79,45 @@ class Ledger:
                 self._unicasts[slot][edges] += size
         self._notes.clear()
 
-    def note_listening(self, slot: int, far_ends: Mask) -> None:
-        """The edges whose other ends listen in this round."""
+    def note_listening(self, slot: int, far_ends: Records) -> None:
+        """By edge: whether the other end's radio is OFF, ON, or CLOSING in this round."""
         self._listening[slot] = far_ends
 
     def arrived(self, slot: int, round_: int, broadcast: bool) -> Mask:
-        """By edge: whether the channel spares the message of this kind that has been noted."""
-        channel, names = self._channel, self._paths.names
-        if channel.kind == "lossy":
-            if self._bursts:
-                self._down[slot] = self._bursts.down(round_)
-            return self._luck(slot, round_, slice(None), broadcast) >= self._losses
+        """By edge: whether every frame of the noted message of this kind gets through."""
+        if self._bursts:
+            self._down[slot] = self._bursts.down(round_)
+        if not self._channel.loses_frames:
+            return self._luck(slot, round_, slice(None), 0, broadcast) >= self._losses
         self._enter_notes()
         sizes = self._broadcasts[slot][self._owners] if broadcast else self._unicasts[slot]
-        arrived = np.ones(len(names), dtype=bool)
+        arrived = np.ones(len(sizes), dtype=bool)
         for frame in range(-(-sizes.max(initial=0) // self._hardware.frame_payload)):
-            going = sizes > frame * self._hardware.frame_payload
-            for hop, edges in enumerate(map(np.flatnonzero, (going, going & self._paths.tunnels))):
-                rounds = np.full(len(edges), round_)
-                arrived[edges] &= self._repeats(edges, rounds, frame, hop, broadcast)[1] > 0
+            edges = np.flatnonzero(arrived & (sizes > frame * self._hardware.frame_payload))
+            arrived[edges] = self._crosses(slot, round_, edges, frame, broadcast)
         return arrived
 
+    def _crosses(self, slot: int, round_: int, edges: Indices, frame: int, broadcast: bool) -> Mask:
+        """Whether this frame gets to the other end of each of these edges."""
+        if self._channel.kind == "lossy":
+            return self._luck(slot, round_, edges, frame, broadcast) >= self._losses[edges]
+        rounds = np.full(len(edges), round_)
+        crosses = self._repeats(edges, rounds, frame, 0, broadcast)[1] > 0
+        if (on := self._paths.tunnels[edges]).any():
+            crosses[on] &= self._repeats(edges[on], rounds[on], frame, 1, broadcast)[1] > 0
+        return crosses
+
     def _luck(
-        self, slots: Indices | int, rounds: Indices | int, edges: Indices | slice, broadcast: bool
+        self,
+        slots: Indices | int,
+        rounds: Indices | int,
+        edges: Indices | slice,
+        frame: int,
+        broadcast: bool,
     ) -> Vector:
-        """Uniform in (0, 1): a message is lost if this is below its chance of loss."""
-        draws = self._channel.uniform(self._paths.names[edges], rounds, broadcast)
+        """Uniform in (0, 1): on the lossy channel, a frame is lost if this is below its chance."""
+        purpose = (frame << 8) * self._channel.loses_frames + broadcast
+        draws = self._channel.uniform(self._paths.names[edges], rounds, purpose)
         if not self._bursts:
             return draws
         share = self._bursts.share[edges]
@@ -122,9 +138,10 @@ class Ledger:
         slots, edges = np.divmod(np.flatnonzero(self._addressed), width)
         senders = slots * self._broadcasts.shape[1] + self._owners[edges]
         self._send(Messages(slots, edges, self._broadcasts.ravel()[senders], senders))
-        self._idle(self._listening & ~self._addressed & (self._unicasts == 0))
+        heard = (self._listening == ON) & (self._addressed | (self._unicasts > 0))
+        self._idle((self._listening != OFF) & ~heard)
         self._unicasts[:], self._broadcasts[:] = 0, 0
-        self._addressed[:] = self._listening[:] = False
+        self._addressed[:], self._listening[:] = False, OFF
         return self._totals
 
     def _idle(self, cells: Mask) -> None:
@@ -173,14 +190,14 @@ class Ledger:
 
     def _frames(self, messages: Messages, firsts: Indices, frame: int) -> Frames:
         channel, edges = self._channel, messages.edges
-        heard = self._listening.take(messages.slots * len(self._owners) + edges)
+        heard = self._listening.take(messages.slots * len(self._owners) + edges) == ON
         if messages.hop == 0 and self._paths.tunnels.any():
             heard |= self._paths.tunnels[edges]
         acknowledged = channel.kind == "arq" or (channel.kind == "ideal" and messages.unicast)
         tries, arrived = np.ones(len(edges)), heard.astype(float)
         rounds, broadcast = self._first_round + messages.slots, messages.speakers is not None
         if channel.kind == "lossy":
-            luck = self._luck(messages.slots, rounds, edges, broadcast)
+            luck = self._luck(messages.slots, rounds, edges, frame, broadcast)
             arrived *= luck >= self._lost_by_hop[messages.hop][edges]
         if channel.kind == "arq":
             if messages.unicast:

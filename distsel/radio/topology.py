@@ -71,6 +71,7 @@ class Topology:
             opposite_reliabilities=np.column_stack([highest[:, OUT], lowest[:, IN]]),
             qualities=self.qualities[edges],
             losses=channel.repeated_losses(paths),
+            frame_losses=channel.frame_losses(paths),
         )
         return block, paths, edges
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -83,7 +84,9 @@ def timed(job: Job) -> Job:
     in_step = any(getattr(settings, saving) for saving in IN_STEP)
     waits = late_mail == "waits" or in_step or settings.params.get("wait", False)
     delay = 0 if waits else channel.delay
-    settings = replace(settings, delay=delay, lossy=channel.loses or channel.awake < 1 or delay > 0)
+    lossy = channel.loses or channel.awake < 1 or delay > 0
+    steps = math.ceil(job.max_rounds / (channel.delay + 1)) if waits else job.max_rounds
+    settings = replace(settings, delay=delay, lossy=lossy, max_rounds=steps)
     return replace(job, settings=settings, synchronized=waits)
 
 

@@ -72,6 +72,12 @@ class Trace:
         self.rows = [row for row in self.rows if row["round"] < self.rounds]
         self._add(self.rounds, self._stage, iterate, self._by_stage[:, 1:].sum(axis=0))
 
+    def forget_bounds(self, until: int) -> None:
+        """Those up to this round were for a network in which more sensors lived."""
+        for row in self.rows:
+            if row["round"] <= until:
+                row.update(dict.fromkeys(BOUNDS))
+
     @property
     def air_seconds(self) -> float:
         """The least time that the rounds take, since a radio handles one frame in a slot."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import EXPECTED, case, chain, eavesdrop, edited, problem_of, variant
-from hypothesis import given
-from hypothesis import strategies as st
+from helpers import EXPECTED, case, chain, eavesdrop, edited, problem_of, slow, tangle, variant
 
 import central
 import distsel
+from distsel.options import RunOptions
+from distsel.runs.solving import run_sensors
 
 FEASIBLE = [(n, k) for n, e in EXPECTED.items() for k, best in e["optimum"].items() if best]
 
@@ -74,33 +74,33 @@ def test_whole_plans_under_other_settings(options):
     assert document["relaxed"]["error"] <= 1e-3
 
 
-@given(
-    seed=st.integers(0, 10_000),
-    tol=st.sampled_from([1e-1, 1e-2, 1e-3]),
-    problem=st.sampled_from(["ssls", "ssrls", "links"]),
-    loss=st.sampled_from([None, 0.4]),
-)
-def test_converged_is_never_false(seed, tol, problem, loss):
-    generator = np.random.default_rng(seed)
-    reliabilities = generator.uniform(size=(7, 8)) * (generator.uniform(size=(7, 8)) < 0.7)
-    batteries = generator.choice([0, 0.3, 1, 1, 1], 7)
-    scenario = distsel.from_arrays(
-        generator.normal(size=(7, 2)),
-        reliabilities=reliabilities,
-        battery=batteries,
-        gamma=4,
-        max_rate=0.3,
-    )
-    radio = {"channel": "lossy", "loss": loss} if loss else {}
-    ours = distsel.run(
-        scenario, relaxed=True, no_reference=True, tol=tol, problem=problem, max_rounds=900, **radio
-    )
-    truth = distsel.solve_central(scenario, relaxed=True, problem=problem)
-    assert ours.status in (truth.status, "round_limit")
-    if ours.status == "converged":
-        assert ours.to_dict()["audit"]["passed"]
-        best = truth.to_dict()["weighted_objective"]
-        assert ours.to_dict()["weighted_objective"] == pytest.approx(best, rel=tol)
+@pytest.mark.parametrize("problem", ["ssls", "ssrls", "links"])
+@pytest.mark.parametrize("radio", [{}, slow({"channel": "lossy", "loss": 0.4})], ids=str)
+def test_converged_is_never_false(problem, radio):
+    proved = 0
+    for seed, tol in enumerate([1e-1, 1e-2, 1e-3] * 4):
+        scenario, asked = tangle(seed), {"relaxed": True, "problem": problem}
+        ours = distsel.run(scenario, no_reference=True, tol=tol, max_rounds=1500, **asked, **radio)
+        truth = distsel.solve_central(scenario, **asked)
+        assert ours.status in (truth.status, "round_limit")
+        if ours.status == "converged":
+            found, best = ours.to_dict(), truth.to_dict()["weighted_objective"]
+            assert found["audit"]["passed"]
+            bound, gap = found["proof"]["lower_bound"], found["proof"]["relaxed_gap"]
+            assert bound <= best * (1 + 1e-6)
+            assert found["weighted_objective"] <= bound * (1 + gap + 1e-9)
+            assert gap <= tol
+            proved += 1
+    assert proved >= 7
+
+
+@pytest.mark.parametrize("problem", ["ssls", "ssrls"])
+def test_coba_can_reach_a_proven_stop(problem):
+    scenario = distsel.random_scenario(sensors=12, side=3, gamma=2, seed=1)
+    found = distsel.run(scenario, method="coba", problem=problem, relaxed=True, tol=0.3).to_dict()
+    best = found["reference"]["relaxed_objective"]
+    assert found["verified"]
+    assert found["proof"]["lower_bound"] <= best <= found["objective"] <= 1.3 * best
 
 
 @pytest.mark.parametrize("shortfall", [0.08, 1e-4])
@@ -140,6 +140,32 @@ def test_the_round_limit_leaves_an_unverified_plan():
         77,
     )
     assert document["plan"]["rates"]
+
+
+@pytest.mark.parametrize(
+    "how", [{"max_rounds": 450}, {"frugal": True, "delay": 35}, {"max_rounds": 650, "fail": "2@99"}]
+)
+def test_the_search_for_a_sparse_plan_ends_within_the_round_limit(how):
+    scenario = distsel.random_scenario(sensors=12, side=3, gamma=2, seed=1)
+    found = distsel.run(scenario, no_reference=True, challenges=20, **how).to_dict()
+    assert found["verified"]
+    assert list(found["traffic"]["by_stage"])[-1] in ("rounding", "recovering")
+    assert "shortened, to end within --max-rounds" in found["message"]
+
+
+@pytest.mark.parametrize("radio", [{}, {"channel": "lossy", "loss": 0.3}], ids=str)
+def test_a_run_that_is_cut_short_gives_the_plan_that_it_has_kept(radio):
+    scenario = distsel.random_scenario(sensors=12, side=3, gamma=2, seed=1)
+    options, sizes = RunOptions(no_reference=True, **radio), []
+    whole = run_sensors(scenario, options).to_dict()
+    stages = whole["traffic"]["by_stage"]
+    for stop in range(stages["setup"]["rounds"] + stages["relaxed"]["rounds"] + 1, 700, 60):
+        found = run_sensors(scenario, options, go_on=lambda n, row, stop=stop: n < stop).to_dict()
+        assert found["audit"]["passed"]
+        assert found["verified"] or "best plan that they had kept" in found["message"]
+        sizes.append(found["audit"]["l0_objective"])
+    assert len(sizes) > 3
+    assert sizes[-1] < sizes[0]
 
 
 @pytest.mark.parametrize("radio", [{}, {"channel": "lossy", "loss": 0.3}], ids=str)

@@ -88,6 +88,51 @@ def test_a_death_that_nobody_can_notice_fails_the_audit(call, method):
     assert (code, "too late" in out.splitlines()[-1]) == (5, True)
 
 
+SMALL = distsel.random_scenario(sensors=12, side=3, gamma=2, seed=1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("how", [{"require": "9"}, {"problem": "links", "min_rate": 0.03}], ids=str)
+@pytest.mark.parametrize("delay", [0, 2])
+def test_a_proof_that_counted_on_a_dead_sensor_is_withdrawn(method, how, delay):
+    if method == "auction" and "problem" in how:
+        how = how | {"problem": "ssrls", "require": "9"}
+    options = {"method": method, "relaxed": True, "delay": delay} | how
+    late = distsel.run(SMALL, fail="9@5000", **options).to_dict()
+    assert (late["verified"], "proof" in late, "too late" in late["message"]) == (
+        False,
+        False,
+        True,
+    )
+    assert not any(late["trace"]["lower_bound"])
+    early = distsel.run(SMALL, fail="9@12", **options).to_dict()
+    assert early["verified"]
+    for bound in filter(None, [early["proof"]["lower_bound"], *early["trace"]["lower_bound"]]):
+        assert bound <= early["reference"]["relaxed_objective"] * (1 + 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::distsel.errors.Caution")
+@pytest.mark.parametrize("method", METHODS)
+def test_after_a_late_death_a_proof_stays_exactly_if_it_is_still_true(method):
+    kept = 0
+    for victim in range(1, 13, 2 if method == "proximal" else 1):
+        found = distsel.run(SMALL, method=method, fail=f"{victim}@9999", challenges=0).to_dict()
+        assert found["verified"] == ("proof" in found)
+        assert found["verified"] == (found["audit"]["passed"] and found["relaxed"]["error"] < 1e-3)
+        kept += found["verified"]
+    assert 0 < kept < 12
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_infeasibility_that_a_dead_sensor_caused_is_not_claimed(method):
+    chances = [[0, 0.9, 0.9], [0.01, 0, 0]]
+    scenario = distsel.from_arrays([[2], [1]], reliabilities=chances, gamma=2)
+    options = {"method": method, "require": "2", "no_reference": True}
+    assert distsel.run(scenario, **options).status == "infeasible"
+    assert distsel.run(scenario, fail="2@9999", **options).status == "no_plan"
+    assert distsel.run(scenario, fail="2@1", **options).status == "converged"
+
+
 def test_the_dead_are_silent_and_the_news_travels_hop_by_hop():
     _, block, rounds, _ = eavesdrop(chain(9), 2, fail="1@40", notice_rounds=7)
     alarmed = {}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from benchmark_timing import trial
 from helpers import EXPECTED, case, case_path, chain, cli
-from own_methods import Diarist, Older
+from own_methods import Diarist, Glancing, Older
 
 import distsel
 
@@ -48,6 +48,26 @@ def test_a_sensor_that_is_not_awake_does_not_step_and_its_mail_waits():
 def test_mail_that_was_listened_for_comes_though_the_sensor_has_ceased_to_listen(fail):
     result = distsel.run(chain(6), method=Older, delay=3, fail=fail, no_reference=True)
     assert [result.rates[name] for name in "12345"] == [0.1, 0.2, 0.2, 0.2, 0.2]
+
+
+def test_mail_that_comes_after_the_paid_window_is_not_read():
+    watching = {"no_reference": True, "iterates": True, "messages": True}
+    result = distsel.run(chain(30), method=Glancing, delay=5, **watching)
+    found, log = result.to_dict(), result.tables()["messages"]
+    lasts = [s["values"][-1] for s in found["iterates"]["series"] if s["name"] == "last"]
+    assert max(lasts) == 7  # it came in round 6, the last of the window
+    cells, read = found["traffic"]["cells"], round(100 * sum(result.rates.values()))
+    assert cells["receive"] == list(log["fate"]).count("delivered") == read > 58
+    assert cells["receive"] + cells["idle"] == 58 * 6
+
+
+@pytest.mark.parametrize(("delay", "more"), [(3, 2), (300, 3)])
+def test_a_late_message_pays_for_the_round_that_it_states(delay, more):
+    calm, late = (
+        distsel.run(chain(3), method=Older, delay=n, no_reference=True).to_dict()["traffic"]
+        for n in (0, delay)
+    )
+    assert late["payload_bytes"] == calm["payload_bytes"] + more * calm["messages"] > 0
 
 
 def test_a_link_fails_both_ways_for_so_many_rounds_at_the_same_overall_loss():

@@ -60,4 +60,4 @@ def test_what_cannot_happen_raises():
     with pytest.raises(ProtocolError, match="'call' cannot happen to a node that is ALONE"):
         following(sensor.TRANSITIONS, sensor.State.ALONE, "call")
     with pytest.raises(ProtocolError, match="RETIRED"):
-        following(life.TRANSITIONS | life.AFTER_A_LOSS, life.State.RETIRED, "check")
+        following(life.TRANSITIONS, life.State.RETIRED, "check")

@@ -101,6 +101,31 @@ def test_lossy_drops_by_reliability_or_by_the_given_chance():
     assert pings(channel="lossy", seed=1)[0] != pings(channel="lossy", seed=2)[0]
 
 
+@pytest.mark.parametrize(
+    ("radio", "share"),
+    [
+        ({"channel": "lossy"}, 0.5**3),
+        ({"channel": "arq", "max_retries": 0}, 0.5**3),
+        ({"channel": "lossy", "loss": 0.5}, 0.5),
+    ],
+)
+def test_a_links_reliability_is_a_frames_and_a_given_loss_a_messages(radio, share):
+    arrived, traffic = pings(param="bytes=300", **radio)
+    assert arrived == pytest.approx(share, rel=0.2)
+    frames = traffic["cells"]["receive"] + traffic["cells"]["receive_acked"]
+    assert frames == pytest.approx(1500, rel=0.08)
+
+
+def test_an_order_is_repeated_for_as_long_as_its_frames_need():
+    """Six frames cross a link of 0.9 with chance 0.53, and 28 tries all fail one time in 1e9."""
+    regressors = np.random.default_rng(0).normal(size=(14, 12))
+    chances = np.column_stack([0.9 * (1 - np.eye(14)), np.ones(14)])
+    scenario = distsel.from_arrays(regressors, reliabilities=chances, gamma=1e4)
+    _, block, rounds, _ = eavesdrop(scenario, 1, channel="lossy")
+    assert sum(any(post.topic == "start" for post in posts) for posts in rounds) == 28
+    assert block.tries(1, 1e-9)[block.peers < 14].max() in (9, 10)
+
+
 def test_arq_leaves_the_iterates_exact_and_avoids_weak_links():
     ideal, arq = (
         distsel.run(case("paper-30"), relaxed=True, channel=c).to_dict() for c in ("ideal", "arq")

@@ -18,6 +18,7 @@ from distsel.methods.auction.sensor import Sensor
 from distsel.methods.newest import Newest
 from distsel.node.contract import (
     IN,
+    NO_PLAN_EXISTS,
     OUT,
     Block,
     Inbox,
@@ -161,10 +162,12 @@ class Nodes:
         """The prices are the computer's, so no sensor has a copy to show."""
         return {}
 
-    def relaxed_plan(self) -> None:
+    def kept(self) -> None:
         return None
 
     def proof(self) -> Proof | None:
+        if self.computer and self.computer.status == Status.INFEASIBLE:
+            return NO_PLAN_EXISTS
         if not self.progress or (last := self.progress[-1]).error:
             return None
         if last.upper_bound and not last.lower_bound:  # it saw only some of the links

@@ -47,6 +47,7 @@ from distsel.node.contract import (
     Block,
     Inbox,
     Indices,
+    Kept,
     Mask,
     Observed,
     Post,
@@ -83,9 +84,6 @@ TRANSITIONS = {
     (State.CHECKING, "report due"): State.SOLVING,
     (State.RETIRED, "stop"): State.STOPPED,
 }
-# Where messages can be lost, a sensor may miss the start. It then never reports, so nothing false
-# can be proved, and the run ends at the round limit.
-AFTER_A_LOSS = {(State.WAITING, "check"): State.WAITING}
 ITERATING = {State.SOLVING, State.CHECKING}
 
 
@@ -99,10 +97,10 @@ class Life:
         rows, self._matrix = block.size, matrix_size(settings)
         self._costs = Costs(block, settings)
         self._solver = solver(block, settings, self._costs)
-        self._election = Election(block, settings, self._census())
+        orders = order_records(settings)
+        self._election = Election(block, settings, self._census(), orders["start"])
         self._routes = Routes(block, settings.sensors)
         report_size = len(Report._fields) + self._matrix
-        orders = order_records(settings)
         self._poll = Poll(block, self._election, settings.lossy, orders, report_size, MINIMA)
         self._whitening = np.zeros((rows, settings.dimension, settings.dimension))  # P
         self._information = np.zeros((rows, self._matrix))  # P B_i P', packed
@@ -116,7 +114,6 @@ class Life:
         self.stage = np.zeros(rows, dtype=np.intp)
         self.progress: Sequence[ProgressReport] = ()
         self._states = np.full(rows, State.ELECTING)
-        self._table = TRANSITIONS | (AFTER_A_LOSS if settings.lossy else {})
         self._present = {State.ELECTING}  # the states that some row is in
         self._edges_by_state = self._sort_edges()
         self._obey = {
@@ -173,7 +170,7 @@ class Life:
     def _move(self, event: str, rows: Indices) -> None:
         states = self._states[rows]
         for state in set(states.tolist()):
-            self._states[rows[states == state]] = following(self._table, State(state), event)
+            self._states[rows[states == state]] = following(TRANSITIONS, State(state), event)
         self._present = set(self._states.tolist())
         self._edges_by_state = self._sort_edges()
 
@@ -197,9 +194,9 @@ class Life:
     def plan(self) -> tuple[Vector, Vector]:
         return self._iterate_or(self._checks.kept, self.status != Status.RUNNING)
 
-    def relaxed_plan(self) -> tuple[Vector, Vector]:
-        solved = (self.status != Status.RUNNING) | (self.stage > Stage.RELAXED)
-        return self._iterate_or(self._checks.relaxed, solved)
+    def kept(self) -> Kept:
+        checks = self._checks
+        return Kept(*(self._iterate_or(one, checks.keeps) for one in (checks.relaxed, checks.kept)))
 
     def observed(self) -> Observed:
         """In the user's units, of the rows that are iterating."""

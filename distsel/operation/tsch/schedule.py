@@ -173,7 +173,12 @@ def _refuse_unfit(document: Mapping[str, Any]) -> None:
             "cell. Solve it again with --no-relaxed."
         )
     if not document.get("verified"):
-        why = "fails the audit" if status == "converged" else f"is unverified ({status})"
+        unverified = "is unverified" + f" ({status})" * (status != "converged")
+        why = (
+            unverified
+            if document["audit"]["passed"] or status != "converged"
+            else "fails the audit"
+        )
         raise InputError(f"This result's plan {why}, so it may not deliver. Solve it again.")
 
 

@@ -57,7 +57,8 @@ def _result(document: Document) -> Told:
     verb = "measures" if audit["sensors"] == 1 else "measure"
     sentence = f"In the {'relaxed ' * settings['relaxed']}plan, {plan} {verb}{using}."
     if not document["verified"]:
-        sentence = ENDINGS.get(document["status"], "The plan fails the audit. Do not use it.")
+        why = "is unverified" if audit["passed"] else "fails the audit. Do not use it"
+        sentence = ENDINGS.get(document["status"], f"The plan {why}.")
 
     figures = []
     if settings["problem"] != "links":

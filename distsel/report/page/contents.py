@@ -100,7 +100,7 @@ def _result(document: Document, frame: Framer) -> Contents:
     central = f"central ({solver})"
     ending = document["status"].replace("_", " ")
     if ending == "converged" and not document["verified"]:
-        ending = "its plan fails the audit"
+        ending = "unverified" if document["audit"]["passed"] else "its plan fails the audit"
     if "trace" not in document:
         what = "Refused before the run" if "rounds" in document else "A central solve"
         view = {"title": central, "frames": [frame(document)]}

@@ -17,6 +17,8 @@ from distsel.methods.consensus.costs import Costs
 from distsel.methods.weights import own_weights
 from distsel.node.contract import IN, OUT, Block, Mask, Settings, Vector
 
+ROUNDING = 1e-13  # of the prices' sizes. It comes off the bound, so huge prices prove nothing.
+
 
 class Reduced(NamedTuple):
     """What a unit of each variable costs once the flow and the sum are priced too."""
@@ -48,7 +50,13 @@ class Bound:
         self, rows: Mask, worth: Vector, link_prices: Vector, budgets: Vector
     ) -> tuple[Vector, Vector]:
         """The bound, and what the minimum rate costs at the margin."""
-        reduced, weights = self._reduced(rows, worth, link_prices), self._costs.nodes
+        reduced = self._reduced(rows, worth, link_prices)
+        bound, margin = self._least(reduced, budgets)
+        sizes = np.abs(worth) + self._block.total(np.abs(link_prices).sum(axis=1))
+        return bound - ROUNDING * sizes, margin
+
+    def _least(self, reduced: Reduced, budgets: Vector) -> tuple[Vector, Vector]:
+        weights = self._costs.nodes
         if self._problem == "links":
             return self._with_utilities(reduced)
         if self._problem == "ssrls":

@@ -13,7 +13,7 @@ import numpy as np
 from distsel.methods.consensus.checks.bound import Bound
 from distsel.methods.consensus.checks.orders import Do, Report
 from distsel.methods.consensus.checks.poll import NEVER
-from distsel.methods.consensus.checks.repair import Repair
+from distsel.methods.consensus.checks.repair import Repair, within_bounds
 from distsel.methods.consensus.costs import Choice, Costs, choice_of
 from distsel.methods.consensus.solver import Solver
 from distsel.methods.matrices import lower_triangles, pack
@@ -39,6 +39,7 @@ class Check:
         self.offering = np.zeros(edges, dtype=bool)  # the edges on which the repair may speak
         # The best plan so far, and the relaxed one.
         self.kept = self.relaxed = Choice(np.zeros((rows, 2)), *np.zeros((2, edges)))
+        self.keeps = np.zeros(rows, dtype=bool)  # the rows that have been told to keep a plan
         self._challenged, self._suspects = np.zeros((2, rows), dtype=bool)  # ever, and now
 
     def begin(self, round_: int, rows: Indices, orders: Records) -> None:
@@ -98,6 +99,7 @@ class Check:
         """The last check's plan is the best so far."""
         if rows.any():
             checked = self.repair.choice()
+            self.keeps |= rows
             self.kept = self.kept.taking(checked, rows, self._block)
             self.relaxed = self.relaxed.taking(checked, rows & relaxing, self._block)
 
@@ -114,6 +116,7 @@ class Check:
         suspects = block.marking(rows[orders["suspect"] == block.addresses[rows]])
         self._challenged |= suspects
         self._suspects[rows] = suspects[rows]
-        costs.reweight(reweight, choice_of(block, *self._solver.iterate()), factors, suspects)
+        iterate = within_bounds(block, *self._solver.iterate())
+        costs.reweight(reweight, choice_of(block, *iterate), factors, suspects)
         costs.reweight(challenge, self.kept, factors, suspects)
         costs.confine(polish, self.kept)

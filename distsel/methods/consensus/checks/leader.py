@@ -12,13 +12,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from distsel.methods.consensus.checks.bound import ROUNDING
 from distsel.methods.consensus.checks.orders import Census, Do, Report, order_records
+from distsel.methods.consensus.checks.poll import following_serial
+from distsel.methods.consensus.checks.repair import HIGHEST_PRICE, between
 from distsel.methods.consensus.checks.stages import Decision, Stages, Verdict
 from distsel.methods.consensus.checks.units import Misfit, Units
 from distsel.methods.consensus.criteria import Criterion
 from distsel.methods.consensus.proximal.agreement import CORE_PERIOD, PERIOD
 from distsel.methods.matrices import unpack
-from distsel.node.contract import Proof, Records, Settings, Status, Vector
+from distsel.node.contract import NO_PLAN_EXISTS, Proof, Records, Settings, Status, Vector
 
 MARGIN_SHARE = 0.4  # of the tolerance; the rest is for the gap
 LARGEST_MARGIN = 0.05  # more could make a tight problem infeasible
@@ -51,6 +54,8 @@ class Leader:
         self._units: Units | None = None  # link selection needs none
         self._misfit = Misfit(settings, sensors * self._typical_cost) if starts_again else None
         self._started = self._retired = False
+        self._ending = Status.RUNNING  # as it has been ordered
+        self._heard_at = 0  # the round of the last check's reports
         self._decision = Decision(Do.NOTHING, self._open(census[len(Census._fields) :]))
 
     def _open(self, information: Vector) -> Status:
@@ -84,13 +89,13 @@ class Leader:
         return self._units.criterion if self._units else None
 
     def proof(self) -> Proof | None:
-        return self._stages.proof
+        return NO_PLAN_EXISTS if self._ending == Status.INFEASIBLE else self._stages.proof
 
     def order(self, round_: int, price: Callable[[], Vector]) -> tuple[str, Records] | None:
         """The order to give in this round, if any."""
         do, status, epsilon_factor, suspect = self._decision
         if status != Status.RUNNING:
-            self._decision, self._started = Decision(Do.NOTHING), True
+            self._decision, self._started, self._ending = Decision(Do.NOTHING), True, status
             return self._order("stop", round_ + self._reach, do, status)
         if not self._started:
             return self._start(round_ + self._reach)
@@ -141,10 +146,13 @@ class Leader:
         if report.digest:  # the repair had not reached the sources
             longest = 8 * PERIOD if self._settings.lossy else 3 * self._lead + PERIOD // 2
             self._settle = min(self._settle + self._settle // 3, longest)
-        bound = min(report.bound + self._support, self._budget)
+        bound = min(report.bound + (1 - ROUNDING) * self._support, self._budget)
         budget = float(np.float32(BUDGET * max(report.cost, bound)))
         self._budget = budget if 0 < budget < self._typical_cost else np.inf
-        self._decision = self._stages.after(Verdict(round_, bool(feasible), bound, report))
+        # Checks do not all take equally long, so there must be time for two more, and the stop.
+        last = round_ + 2 * (round_ - self._heard_at) + self._reach > self._settings.max_rounds
+        self._heard_at = round_
+        self._decision = self._stages.after(Verdict(round_, last, bool(feasible), bound, report))
         unsolved = self._stages.relaxing and self._decision.status == Status.RUNNING
         if unsolved and self._misfit and self._units:
             units = self._misfit.better_units(self._units, information, report.first_cost, bound)
@@ -169,12 +177,12 @@ class Leader:
         """A triangular root of the price, which stays semidefinite however the root is rounded."""
         assert self.criterion is not None
         m = self._settings.dimension
-        values, vectors = np.linalg.eigh(unpack(price, m))
+        values, vectors = np.linalg.eigh(unpack(between(price, -HIGHEST_PRICE, HIGHEST_PRICE), m))
         root = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T).R.T
         root = root.astype(self._records["check"]["price"].base).astype(float)
         self._support = self.criterion.support(root @ root.T)
         return root[np.tril_indices(m)]
 
     def _order(self, kind: str, at: int, *fields: object) -> tuple[str, Records]:
-        self._serial = self._serial % 65535 + 1
+        self._serial = following_serial(self._serial)
         return kind, np.array([(self._serial, min(at, 2**32 - 1), *fields)], self._records[kind])

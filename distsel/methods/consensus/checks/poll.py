@@ -3,6 +3,9 @@
 An order names the round in which it takes effect, far enough ahead for every sensor to hear of
 it. On a lossy channel it is repeated until then. A check is repeated further, until the child
 reports on it, and a report until the next order comes, so each acknowledges the other.
+
+A sensor that has missed an order takes no later one but the stop. So it never reports in other
+units than the rest, nothing false can be proved, and the run ends at the round limit.
 """
 
 from __future__ import annotations
@@ -17,6 +20,11 @@ from distsel.node.contract import Block, Inbox, Indices, Post, Records, Vector
 
 NEVER = np.iinfo(np.intp).max
 HEADER = [("serial", "<u2"), ("at", "<u4")]
+
+
+def following_serial(serial: Any) -> Any:
+    """0 stands for no order yet."""
+    return serial % 65535 + 1
 
 
 class Poll:
@@ -72,7 +80,10 @@ class Poll:
         for kind in self._orders:
             if post := inbox.get(kind):
                 rows = self._block.owners[post.edges]
-                new = post.records["serial"] != self._orders[kind]["serial"][rows]
+                if kind == "stop":
+                    new = self._orders[kind]["serial"][rows] == 0
+                else:
+                    new = post.records["serial"] == following_serial(self.serials[rows])
                 if new.any():
                     self.issue(kind, rows[new], post.records[new])
         if post := inbox.get("report"):

@@ -1,4 +1,4 @@
-"""Turn an iterate into a plan that meets every routing constraint exactly.
+"""Turn any iterate into a plan that meets every routing constraint exactly.
 
 The two ends of a link disagree a little. The receiver offers what it can take, and the sender
 uses no more. A sender that is left short of outflow scales down its rate and its own offers,
@@ -20,8 +20,21 @@ from distsel.methods.consensus.costs import Choice, choice_of
 from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Post, Records, Settings, Vector
 
 SLACK = 1e-10  # the relative excess of a flow that is rounding error
-# A relay must send this much more than it receives, so a closed loop of relays never settles.
+# A node must send this much more than it receives, so a closed loop never settles.
 RELAY_GAIN = 1 + 1e-8
+HIGHEST_PRICE = 1e30  # so that sums and products of prices stay finite
+
+
+def between(values: Vector, lowest: float, highest: float) -> Vector:
+    """NaN becomes the lowest."""
+    return np.fmin(np.fmax(values, lowest), highest)
+
+
+def within_bounds(block: Block, rates: Vector, links: Vector) -> tuple[Vector, Vector]:
+    """Rates and (out, in) probabilities, on links that exist, and adding up to 1 at most."""
+    links = between(links, 0, 1) * (block.reliabilities > 0)
+    links[:, OUT] /= np.maximum(block.total(links[:, OUT]) * (1 - SLACK), 1)[block.owners]
+    return between(rates, 0, 1) * (block.batteries > 0), links
 
 
 class Repair:
@@ -57,12 +70,13 @@ class Repair:
         block, edges = self._block, rows[self._block.owners]
         self.serials[rows], self._floors[rows] = serials, floors
         self._unsettled |= rows
-        rates, links = iterate
+        rates, links = within_bounds(block, *iterate)
         links = links * (links >= self._floors[block.owners, None])
         self.rates[rows] = (rates * (rates >= self._floors))[rows]
         if self._settings.problem == "ssls":
             links = np.minimum(links, self.rates[block.owners, None])
-        self._links[edges], self._prices[edges] = links[edges], prices[edges]
+        self._links[edges] = links[edges]
+        self._prices[edges] = between(prices[edges], -HIGHEST_PRICE, HIGHEST_PRICE)
         offered = links[:, IN] > 0
         if not self._shared_prices:  # a sender that hears no price takes it to be zero
             np.minimum(self._prices[:, IN], 0, out=self._prices[:, IN])
@@ -101,8 +115,8 @@ class Repair:
             caps = self.rates[owners] if capped else np.ones(len(owners))
             used = np.minimum(wanted, caps)
             used *= used >= self._floors[owners]
-            need = block.max_rates * self.rates + block.total(arriving * self._links[:, IN])
-            need *= np.where(self.rates > 0, 1.0, RELAY_GAIN)
+            inflow = block.total(arriving * self._links[:, IN])
+            need = np.maximum(block.max_rates * self.rates + inflow, RELAY_GAIN * inflow)
             outflow = block.total(leaving * used)
             short = rows & (outflow < need * (1 - SLACK))
             if not short.any():

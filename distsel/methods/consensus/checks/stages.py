@@ -28,13 +28,14 @@ PROMISE, LONGER_PATIENCE, LONGEST_PATIENCE = 0.75, 50, 150
 # Epsilon is the size below which values count alike. So it shrinks for a plan whose mean value,
 # times SPREAD, is below 1.
 SPREAD, SMALLEST_SCALE = 3.0, 1e-6
-OVERDUE = 15_000  # rounds; then the search ends, to leave time within the default limit
+OVERDUE = 0.75  # of the round limit; then the search goes to its last step
 
 
 class Verdict(NamedTuple):
     """What one check showed."""
 
     round_: int
+    last: bool  # whether the round limit leaves no time for another
     feasible: bool
     bound: float
     report: Report
@@ -86,6 +87,7 @@ class Stages:
         self._rounding = Do.ROUND  # until the problem turns out to need values below delta
         self._scale = 1.0  # of epsilon
         self._suspect = NOBODY  # it stays dear through both steps of its challenge
+        self._hurried = False
         self.proof: Proof | None = None
 
     @property
@@ -109,13 +111,20 @@ class Stages:
             self._kept_within = self._step != POLISH or report.cost <= report.first_cost
         else:
             keep, weakest = Do.NOTHING, report.weakest_kept
-        if not self._ends(self._step, verdict):
+        ends = self._ends(self._step, verdict)
+        if verdict.last and self._kept:
+            self._hurried |= bool(self._ahead) or not ends
+            self._ahead = []
+        elif self._ahead and self._overdue(verdict):
+            self._hurried, self._ahead = True, self._ahead[-1:]
+        elif not ends:
             return Decision(keep | self._rounding)
-        if verdict.round_ > OVERDUE:
-            self._ahead = self._ahead[-1:]
         elif self._step.change == Do.CHALLENGE and not keep and report.suspect:
             self._ahead.pop(0)  # the suspect cannot be spared, so its second step is skipped
         return self._next_step(keep, weakest)
+
+    def _overdue(self, verdict: Verdict) -> bool:
+        return verdict.round_ > OVERDUE * self._settings.max_rounds
 
     def _near(self, report: Report) -> bool:
         return abs(report.cost - self._bound) <= self.tolerance * self._bound
@@ -144,13 +153,13 @@ class Stages:
         if step.change == Do.CHALLENGE and report.suspect:
             patience = CHALLENGE_PATIENCE
         promising = report.count_ < PROMISE * (self._kept[0] if self._kept else inf)
-        if promising and verdict.round_ <= OVERDUE:
+        if promising:
             patience = LONGEST_PATIENCE if near else PATIENCE if step.rough else LONGER_PATIENCE
         return self._solved(verdict) or (step.rough and near) or self._checks >= patience
 
     def _next_step(self, keep: Do, weakest: float) -> Decision:
         descended = self._step and self._ahead and self._ahead[0].change != Do.REWEIGHT
-        if descended and self._rounding and not self._kept:
+        if descended and self._rounding and not (self._kept or self._hurried):
             self._rounding = Do.NOTHING
             self._ahead.insert(0, Step(Do.REWEIGHT, DESCENT[-1]))
         if not self._ahead:
@@ -171,4 +180,4 @@ class Stages:
         polished = self._bound if self._step == POLISH and self._kept_within else 0.0
         bound = max(polished, self.proof.lower_bound)
         found = gap(self._kept[1], bound) if self._kept else self.proof.relaxed_gap
-        self.proof = self.proof._replace(support_gap=found)
+        self.proof = self.proof._replace(support_gap=found, hurried=self._hurried)

@@ -33,11 +33,16 @@ HELLO = np.dtype([("candidacy", "<u8"), ("parent", "<u2"), ("degree", "<u2")])
 
 
 class Election:
-    def __init__(self, block: Block, settings: Settings, census: Vector) -> None:
+    def __init__(
+        self, block: Block, settings: Settings, census: Vector, longest_order: np.dtype[Any]
+    ) -> None:
         self._block, self._settings = block, settings
+        # Where each frame can be lost, a link is only as good as its chance to carry a whole order.
+        frames = settings.frames(longest_order)
+        self._qualities = block.qualities * (1 - block.frame_losses) ** (frames - 1)
         edges, rows = len(block.owners), block.size
         self._neighbours = block.peers < settings.sensors
-        self.strong = self._neighbours & (block.qualities >= STRONG)
+        self.strong = self._neighbours & (self._qualities >= STRONG)
         self.degrees = block.total(self.strong).astype(np.intp)
         self.peer_degrees = np.zeros(edges, dtype=np.intp)
         self.parents = np.full(rows, -1)  # an edge; -1 at the leader
@@ -45,8 +50,7 @@ class Election:
 
         signs = np.sign(block.peers - block.addresses[block.owners]) * self._neighbours
         self._own = np.column_stack([np.ones(rows), block.total(signs * block.keys), census])
-        losses = np.clip(block.losses, MISS, 1 - 1e-7)  # so that the logarithm is finite, not 0
-        self._delays = np.ceil(np.log(MISS) / np.log(losses)) + settings.delay
+        self._delays = block.tries(frames, MISS) + settings.delay
         self._reported = np.dtype(
             [("candidacy", "<u8"), ("reach", "<u4"), ("sums", "<f8", self._own.shape[1:])]
         )
@@ -123,7 +127,7 @@ class Election:
         same_leader = candidacies >> ATTEMPT_BITS == self._candidacies[rows] >> ATTEMPT_BITS
         self._floors[rows] += same_leader & (candidacies & 1 == 1)
         floors = FLOORS[np.minimum(self._floors, len(FLOORS) - 1)]
-        self._open |= self._neighbours & (block.qualities >= floors[block.owners])
+        self._open |= self._neighbours & (self._qualities >= floors[block.owners])
         self._candidacies[rows] = candidacies
         self._news[rows], self._done[rows] = True, False
 
