@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+from distsel.cli import shared_memory
 from distsel.errors import InputError
 
 # The variables in which a launcher tells a process its rank and the number of ranks. A launcher
@@ -16,6 +19,7 @@ ANNOUNCEMENTS = {
     "Open MPI": ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     "MVAPICH": ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     "PMI": ("PMI_RANK", "PMI_SIZE"),
+    "PMI's port": ("PMI_ID", ""),  # mpirun -pmi-port, which tells only MPI the size
     "PMIx": ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),  # it has no variable of its own for the size
     "Slurm": ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
@@ -29,6 +33,8 @@ class Launch(NamedTuple):
     by: str | None = None
     rank: int = 0
     size: int | None = 1  # None if only MPI can tell
+    ranks_here: int = 1  # on this host, as far as is known
+    first_here: bool = True
 
     @property
     def speaks(self) -> bool:
@@ -39,9 +45,29 @@ class Launch(NamedTuple):
 def announced() -> Launch:
     for by, names in ANNOUNCEMENTS.items():
         rank, size = (os.environ.get(name, "") for name in names)
-        if rank.isdecimal() and (size.isdecimal() or by == "PMIx"):
-            return Launch(by, int(rank), int(size) if size.isdecimal() else None)
+        sizeless = by == "PMIx" or (by == "PMI's port" and "PMI_PORT" in os.environ)
+        if rank.isdecimal() and (size.isdecimal() or sizeless):
+            launch = Launch(by, int(rank), int(size) if size.isdecimal() else None)
+            ranks_here, place = _on_this_host(launch)
+            return launch._replace(ranks_here=ranks_here, first_here=place == 0)
     return Launch()
+
+
+def _on_this_host(launch: Launch) -> tuple[int, int]:
+    """How many ranks there are, and which of them this one is."""
+    told = os.environ
+    with suppress(KeyError, ValueError):  # Hydra, which is MPICH's mpirun
+        return int(told["MPI_LOCALNRANKS"]), int(told["MPI_LOCALRANKID"])
+    if launch.by == "PMI" and "MPI_APPNUM" in told:  # MPICH's gforker, which knows only one host
+        return launch.size or 1, launch.rank
+    if told.get("SLURM_PROCID") == str(launch.rank):
+        with suppress(KeyError, ValueError, IndexError):
+            counts = []
+            for part in told["SLURM_STEP_TASKS_PER_NODE"].split(","):  # such as 4(x2),3
+                count, _, hosts = part.removesuffix(")").partition("(x")
+                counts += [int(count)] * int(hosts or 1)
+            return counts[int(told["SLURM_NODEID"])], int(told["SLURM_LOCALID"])
+    return 1, 0
 
 
 def needs_mpi(arguments: Sequence[str]) -> bool:
@@ -75,11 +101,36 @@ def join(launch: Launch) -> int:
     if launch.by in ("Open MPI", "PMIx") and built.startswith("MPICH") and "pmix" not in built:
         raise _mismatch(launch, ours)
     if not MPI.Is_initialized():
+        assert launch.by
+        shared_memory.make_room(launch.ranks_here, built, ANNOUNCEMENTS[launch.by][0])
         MPI.Init_thread(MPI.THREAD_SERIALIZED)  # a study calls MPI from a thread of its own
     world = MPI.COMM_WORLD
-    if world.size != (launch.size or world.size) or world.size <= launch.rank:
+    least = max(launch.rank + 1, launch.ranks_here)
+    if world.size != (launch.size or max(world.size, least)):
         raise _mismatch(launch, ours)
     return world.size
+
+
+def end_job(code: int) -> None:
+    """Before MPI has started. Other hosts' ranks would wait in its start for ever."""
+    import socket
+
+    time.sleep(0.2)  # the launcher drops what it has not forwarded by the time of the abort
+    with suppress(KeyError, ValueError, OSError):
+        if "PMI_FD" in os.environ:
+            line = socket.socket(fileno=int(os.environ["PMI_FD"]))
+            greeting = "cmd=init pmi_version=1 pmi_subversion=1"
+        else:
+            host, _, port = os.environ["PMI_PORT"].rpartition(":")
+            line = socket.create_connection((host, int(port)), timeout=5)
+            greeting = f"cmd=initack pmiid={os.environ['PMI_ID']}"
+        with line:
+            line.settimeout(5)
+            line.sendall(f"{greeting}\n".encode())
+            line.recv(1024)
+            line.sendall(f"cmd=abort exitcode={code}\n".encode())
+            while line.recv(1024):  # until the launcher ends us
+                pass
 
 
 def _mismatch(launch: Launch, ours: str) -> InputError:

@@ -8,6 +8,7 @@ import sys
 import time
 
 from distsel.cli import launcher
+from distsel.cli.shared_memory import NoRoom
 from distsel.errors import InputError
 
 THREAD_VARIABLES = (
@@ -49,6 +50,12 @@ def main() -> int:
             from distsel.cli.commands import execute
 
             return execute(sys.argv[1:], mpi.MpiEngine() if size > 1 else None)
+    except NoRoom as error:
+        if launch.first_here:
+            print(f"distsel: {error}", file=sys.stderr)
+            if launch.ranks_here != launch.size:
+                launcher.end_job(2)
+        return 2
     except InputError as error:
         if launch.speaks:
             print(f"distsel: {error}", file=sys.stderr)
