@@ -24,7 +24,7 @@ from distsel.readers.assembly import TableOptions
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import Comparison, compare_all
 from distsel.runs.idle import idle_options
-from distsel.runs.interruption import Interruption
+from distsel.runs.interruption import PythonCall
 from distsel.runs.making import made_from_tables
 from distsel.runs.posing import Options, adjust
 from distsel.runs.result import Result
@@ -41,13 +41,17 @@ Runs = Mapping[str, Result | Iterable[Result]]
 
 def run(scenario: Source, **options: Any) -> Result:
     """Let the sensors solve it, in this process. `method` may also be a subclass of Sensor."""
-    return solving.run_sensors(*_posed(scenario, RunOptions, options))
+    with PythonCall():
+        return solving.run_sensors(*_posed(scenario, RunOptions, options))
 
 
 def solve_central(scenario: Source, **options: Any) -> Result:
-    """Solve it centrally. An infeasible problem gives a result with that status."""
+    """Solve it centrally. An infeasible problem gives a result with that status.
+
+    Ctrl-C during a search keeps the best plan so far.
+    """
     scenario, checked = _posed(scenario, CentralOptions, options)
-    with Interruption() as interruption:
+    with PythonCall() as interruption:
         return centrally.solve_central(scenario, checked, lambda best, bound: interruption.go_on())
 
 
@@ -57,7 +61,8 @@ def from_tables(**options: Any) -> Scenario:
     Without `rms` or `max_sensors`, gamma stays as it is given.
     """
     try:
-        return made_from_tables(validate_keywords(TableOptions, options), _heed)
+        with PythonCall():
+            return made_from_tables(validate_keywords(TableOptions, options), _heed)
     except (Infeasible, NoPlan) as error:
         raise InputError(str(error)) from None
 
@@ -70,14 +75,15 @@ def _heed(note: str) -> None:
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
     """Run a result's plan packet by packet. Ctrl-C keeps the slots so far."""
     opened, checked = _opened(result), validate_keywords(ReplayOptions, options)
-    with Interruption() as interruption:
+    with PythonCall() as interruption:
         return replay_plan(opened, checked, _heed, interruption.go_on)
 
 
 def schedule(result: Result | str | PathLike[str], **options: Any) -> Schedule:
     """Turn a result's plan into a TSCH schedule."""
     validate_keywords(ScheduleOptions, options)
-    return schedule_plan(_opened(result), options)
+    with PythonCall():
+        return schedule_plan(_opened(result), options)
 
 
 def _opened(result: Result | str | PathLike[str]) -> Result:
@@ -89,8 +95,8 @@ def _opened(result: Result | str | PathLike[str]) -> Result:
 def lifetime(scenario: Source, **options: Any) -> Lifetime:
     """Run the network, plan after plan, until none meets gamma. Ctrl-C keeps the life so far."""
     posed = _posed(scenario, LifetimeOptions, options)
-    first = first_plan(Result.at(scenario), *posed, warn)
-    with Interruption() as interruption:
+    with PythonCall() as interruption:
+        first = first_plan(Result.at(scenario), *posed, warn)
         return live(*posed, lambda _: interruption.go_on(), first)
 
 
@@ -114,7 +120,8 @@ def compare(  # type: ignore[misc]
         raise InputError('compare takes runs by label, as in {"mine": runs}. Give them one.')
     if results is None:
         assert not isinstance(scenario, Mapping)
-        return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
+        with PythonCall():
+            return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
     if options:
         raise InputError(f"{next(iter(options))} is for comparing on a scenario. Leave it out.")
     from distsel.report.curves import curve_of, curves_figure
