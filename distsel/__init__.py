@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from distsel.errors import InputError
     from distsel.methods.blocks import LocalSet, QualitySet
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
+    from distsel.methods.own_solver import Heard, LocalProblem, Say, Solver
     from distsel.methods.weights import metropolis_weights
     from distsel.operation.lifetime import Lifetime
     from distsel.operation.replay import Replay
@@ -28,19 +29,23 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "Heard",
     "InputError",
     "Knowledge",
     "Lifetime",
+    "LocalProblem",
     "LocalSet",
     "Mail",
     "Neighbour",
     "QualitySet",
     "Replay",
     "Result",
+    "Say",
     "Scenario",
     "Schedule",
     "Send",
     "Sensor",
+    "Solver",
     "Study",
     "compare",
     "from_arrays",
@@ -57,8 +62,8 @@ __all__ = [
 ]
 
 
-_HOMES = (
-    *("errors", "methods.custom", "methods.weights", "methods.blocks"),  # all that a sensor needs
+_HOMES = (  # the first line has all that a sensor needs
+    *("errors", "methods.custom", "methods.own_solver", "methods.weights", "methods.blocks"),
     *("scenarios.arrays", "api", "studies.outcome"),
 )
 
@@ -67,7 +72,7 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         for home in _HOMES:
             if hasattr(module := importlib.import_module(f"distsel.{home}"), name):
-                return getattr(module, name)
+                return globals().setdefault(name, getattr(module, name))
     raise AttributeError(f"module 'distsel' has no attribute {name!r}")
 
 

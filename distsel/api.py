@@ -40,9 +40,8 @@ Runs = Mapping[str, Result | Iterable[Result]]
 
 
 def run(scenario: Source, **options: Any) -> Result:
-    """Let the sensors solve it, in this process. `method` may also be a subclass of Sensor."""
-    with PythonCall():
-        return solving.run_sensors(*_posed(scenario, RunOptions, options))
+    """Let the sensors solve it, in this process. `method` may also be a class of your own."""
+    return solving.run_sensors(*_posed(scenario, RunOptions, options))
 
 
 def solve_central(scenario: Source, **options: Any) -> Result:
@@ -61,8 +60,7 @@ def from_tables(**options: Any) -> Scenario:
     Without `rms` or `max_sensors`, gamma stays as it is given.
     """
     try:
-        with PythonCall():
-            return made_from_tables(validate_keywords(TableOptions, options), _heed)
+        return made_from_tables(validate_keywords(TableOptions, options), _heed)
     except (Infeasible, NoPlan) as error:
         raise InputError(str(error)) from None
 
@@ -82,8 +80,7 @@ def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
 def schedule(result: Result | str | PathLike[str], **options: Any) -> Schedule:
     """Turn a result's plan into a TSCH schedule."""
     validate_keywords(ScheduleOptions, options)
-    with PythonCall():
-        return schedule_plan(_opened(result), options)
+    return schedule_plan(_opened(result), options)
 
 
 def _opened(result: Result | str | PathLike[str]) -> Result:
@@ -95,8 +92,8 @@ def _opened(result: Result | str | PathLike[str]) -> Result:
 def lifetime(scenario: Source, **options: Any) -> Lifetime:
     """Run the network, plan after plan, until none meets gamma. Ctrl-C keeps the life so far."""
     posed = _posed(scenario, LifetimeOptions, options)
+    first = first_plan(Result.at(scenario), *posed, warn)
     with PythonCall() as interruption:
-        first = first_plan(Result.at(scenario), *posed, warn)
         return live(*posed, lambda _: interruption.go_on(), first)
 
 
@@ -120,8 +117,7 @@ def compare(  # type: ignore[misc]
         raise InputError('compare takes runs by label, as in {"mine": runs}. Give them one.')
     if results is None:
         assert not isinstance(scenario, Mapping)
-        with PythonCall():
-            return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
+        return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
     if options:
         raise InputError(f"{next(iter(options))} is for comparing on a scenario. Leave it out.")
     from distsel.report.curves import curve_of, curves_figure

@@ -138,7 +138,7 @@ class MethodOptions(Strict):
     """the distributed run"""
 
     method: str = _option(
-        "proximal", "proximal, auction, collect, admm, coba, or your own as MODULE:CLASS"
+        "proximal", "proximal, auction, collect, admm, tracking, coba, or your own as MODULE:CLASS"
     )
     param: Annotated[dict[str, Any], BeforeValidator(_pairs)] = _option(
         {}, "one of the method's own parameters; repeatable"

@@ -1,7 +1,8 @@
-"""Uneven random networks, as unlike the paper's as users' own are."""
+"""The benchmarks' networks: the paper's, and others as unlike them as users' own are."""
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +14,49 @@ from distsel.options import CentralOptions
 from distsel.runs.posing import pose, with_gamma
 
 Options = dict[str, Any]
+KINDS: dict[str, Options] = {
+    "30": {},
+    "30, rate 0.4": {"max_rate": 0.4},
+    "30, m = 4": {"dim": 4, "max_rate": 0.4, "gamma": 1.25},
+    "50": {"sensors": 50, "dim": 4, "max_rate": 0.4, "gamma": 1.25, "access_points": 2},
+    "100": {"sensors": 100},
+    "corridor": {"sensors": 40, "max_rate": 0.4, "gamma": 1.0},
+    "islands": {"sensors": 24, "access_points": 2, "side": 3.0},
+    "other units": {"sensors": 36, "max_rate": 0.4, "gamma": 0.8},
+}
+
+
+def field(sensors: int) -> Options:
+    """Past 100 sensors the field grows, so that it is as dense as with the paper's 30."""
+    grown = {"side": 5 * math.sqrt(sensors / 30), "access_points": sensors // 100}
+    return {"sensors": sensors} | (grown if sensors > 100 else {})
+
+
+def papers(seed: int, sensors: int, **shape: Any) -> distsel.Scenario:
+    """At the paper's two rates, in turn."""
+    rate = (0.7, 0.4)[seed % 2]
+    return distsel.random_scenario(seed=seed, max_rate=rate, **field(sensors), **shape)
+
+
+def of_kind(kind: str, seed: int) -> distsel.Scenario:
+    document = distsel.random_scenario(seed=seed, **KINDS[kind]).to_dict()
+    sensors, access_points = document["sensors"], document["access_points"]
+    if kind == "corridor":
+        for node in sensors + access_points:
+            node["position"] = [3 * node["position"][0], 0.4 * node["position"][1]]
+    if kind == "islands":
+        for node in sensors[12:] + access_points[1:]:
+            node["position"][0] += 10
+    if kind == "other units":
+        unit = 10 ** np.random.default_rng(seed).uniform(-3, 3)
+        document["gamma"] /= unit**2
+        for sensor in sensors:
+            sensor["regressor"] = [unit * value for value in sensor["regressor"]]
+    return distsel.Scenario(document)
+
+
+def is_feasible(scenario: distsel.Scenario, **options: Any) -> bool:
+    return distsel.solve_central(scenario, relaxed=True, **options).status == "converged"
 
 
 def uneven(seed: int, most: int = 80, thin: bool = False) -> tuple[distsel.Scenario, Options]:

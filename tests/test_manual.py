@@ -2,6 +2,8 @@
 
 import re
 import subprocess
+import sys
+from types import ModuleType
 
 from helpers import BIN, ENV, ROOT
 
@@ -11,13 +13,15 @@ import distsel
 def test_the_manuals_python_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "docs")
-    names = {}
+    names = vars(module := ModuleType("manual"))
+    monkeypatch.setitem(sys.modules, "manual", module)
     for page in ("python", "own-method"):
         text = (ROOT / f"docs/{page}.md").read_text()
         for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
             exec(code, names)
     assert names["ours"].status == "converged"
     assert (tmp_path / "curves.png").exists()
+    assert all(run.to_dict()["verified"] for run in names["runs"]["rho 20"])
     simple = distsel.run(names["scenario"], problem="ssrls", method="equal_rates:EqualRates")
     assert simple.to_dict()["verified"]
 

@@ -14,7 +14,10 @@ The other rows cut off no sparsest plan, and make the search far shorter:
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -213,6 +216,7 @@ class IntegerProgram:
         """Look for supports that beat the start. `go_on` hears of the bound and of each found."""
         highs = self._highs
         supports: list[Support] = []
+        pressed: list[int] = []
         highs.clearSolver()
         highs.setOptionValue("mip_max_nodes", most_nodes)
         highs.setOptionValue("time_limit", seconds)
@@ -227,13 +231,14 @@ class IntegerProgram:
 
         def paused(event: Any) -> None:
             so_far = -math.inf if self._in_doubt else event.data_out.mip_dual_bound
-            event.interrupt(go_on is not None and not go_on(so_far, supports))
+            event.interrupt(bool(pressed) or (go_on is not None and not go_on(so_far, supports)))
 
         highs.cbMipImprovingSolution.subscribe(improved)
         if go_on:
             highs.cbMipInterrupt.subscribe(paused)
         try:
-            highs.run()
+            with _ctrl_c_held(pressed):
+                highs.run()
         finally:
             highs.clearCallbacks()
         status = highs.getModelStatus()
@@ -248,3 +253,19 @@ class IntegerProgram:
         chosen, links = np.array(values) > 0.5, np.zeros_like(self._model.viable.links)
         links[self._links] = chosen[self._used] | self._for_quality
         return Support(chosen[self._measuring], links)
+
+
+@contextmanager
+def _ctrl_c_held(pressed: list[int]) -> Iterator[None]:
+    """HiGHS drops what is raised in a callback. So Ctrl-C is only noted, and raised afterwards."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt

@@ -47,6 +47,9 @@ class Parcels:
         inbox: dict[str, Post] = {}
         for post in arrived:
             _merge(inbox, post)
+        if gone := inbox.get(LEAVING):
+            leaving = self._share.far_hosts[gone.edges]
+            self._peers = [peer for peer in self._peers if peer not in leaving]
         return inbox
 
     def _for(self, host: int, posts: Sequence[Post]) -> list[Post]:

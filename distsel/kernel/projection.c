@@ -162,3 +162,48 @@ Size project(const Arguments *a) {
     }
     return 0;
 }
+
+/* One sensor's, for LocalSet in methods/blocks.py. x is (rate, awake, sending, receiving). */
+KERNEL(proximal_step, OneSensor,
+    Size size;
+    Size edges;
+    Size shape;
+    const double *reliabilities OF(edges, 2);
+    const double *max_rate OF(1);
+    const double *rate_bounds OF(2);
+    const double *cost OF(size);
+    const double *centre OF(size);
+    const double *step OF(size);
+    double *x OF(size);
+    double *prices OF(2);
+    double *pairs OF(3, edges + 1, 2); /* room for the centres, the steps and the answer */
+);
+
+/* Where x[k] is among the node's pair and the links' pairs. */
+static Size paired(const OneSensor *a, Size k) {
+    return k < 2 ? k : k < 2 + a->edges ? 2 * k - 2 : 2 * (k - a->edges) - 1;
+}
+
+/* Returns 0 unless every number is finite, and every step above 0. */
+Size proximal_step(const OneSensor *a) {
+    double *centres = a->pairs, *steps = centres + a->size, *answer = steps + a->size;
+    for (Size k = 0; k < a->size; k++) {
+        double step = a->step[k], centre = a->centre[k] - step * a->cost[k];
+        if (!(step > 0 && isfinite(step + a->centre[k] + a->cost[k]))) return 0;
+        int squared = a->shape == CAP_IS_ONE && k >= 2 && k < 2 + a->edges; /* the cost has T^2 */
+        double shrink = squared ? 1 + 2 * step : 1;
+        centres[paired(a, k)] = centre / shrink, steps[paired(a, k)] = step / shrink;
+    }
+    Size starts[] = {0, a->edges};
+    double precision = 4e-16;
+    project(&(Arguments){
+        .sensors = 1, .edges = a->edges, .shape = a->shape, .starts = starts, .precision = &precision,
+        .reliabilities = a->reliabilities, .max_rates = a->max_rate,
+        .lowest = a->rate_bounds, .highest = a->rate_bounds + 1,
+        .node_centres = centres, .link_centres = centres + 2,
+        .node_steps = steps, .link_steps = steps + 2,
+        .nodes = answer, .links = answer + 2, .prices = a->prices,
+    });
+    for (Size k = 0; k < a->size; k++) a->x[k] = answer[paired(a, k)];
+    return 1;
+}

@@ -1,5 +1,5 @@
-/* The loops that `proximal` runs in every round. The equations are in agreement.py and solver.py,
- * in methods/consensus/proximal. As there, a row reads only itself and its own edges. */
+/* The loops that `proximal` runs in every round. The equations and their symbols are in
+ * agreement.py and local_step.py, in methods/consensus/proximal. A row reads only itself and its own edges. */
 #include "kernel.h"
 
 KERNEL(agree, Agreement,
@@ -10,22 +10,22 @@ KERNEL(agree, Agreement,
     const Flag *members OF(edges);
     const double *mine OF(edges, width);
     const double *theirs OF(edges, width);
-    const double *step OF(edges, steps);
+    const double *t OF(edges, steps);
     const double *anchor OF(2, edges, width);
-    double *state OF(2, edges, width); /* the targets, and then the prices */
+    double *state OF(2, edges, width); /* g, and then u */
 );
 
 /* One Peaceman-Rachford step, averaged with the anchor. An edge with no other end reflects. */
 Size agree(const Agreement *a) {
     double weight = *a->weight;
-    Size prices = a->edges * a->width;
+    Size size = a->edges * a->width;
     for (Size e = 0; e < a->edges; e++) {
         const double *theirs = a->members[e] ? a->theirs : a->mine;
         for (Size c = 0, k = e * a->width; c < a->width; c++, k++) {
-            double target = a->mine[k] + theirs[k] - a->state[k], price = a->state[prices + k];
-            if (a->mine[k] != theirs[k]) price += (a->mine[k] - theirs[k]) / a->step[a->steps > 1 ? k : e];
-            a->state[k] = target + weight * (a->anchor[k] - target);
-            a->state[prices + k] = price + weight * (a->anchor[prices + k] - price);
+            double g = a->mine[k] + theirs[k] - a->state[k], u = a->state[size + k];
+            if (a->mine[k] != theirs[k]) u += (a->mine[k] - theirs[k]) / a->t[a->steps > 1 ? k : e];
+            a->state[k] = g + weight * (a->anchor[k] - g);
+            a->state[size + k] = u + weight * (a->anchor[size + k] - u);
         }
     }
     return 0;
@@ -59,87 +59,85 @@ Size publish(const Publication *p) {
     return count;
 }
 
-KERNEL(pose, LocalProblem,
+KERNEL(eliminate_y, LocalProblem,
     Size sensors;
     Size edges;
     Size width;
-    Size utilities;
+    Size selects_links;
     const Size *starts OF(sensors + 1);
     const double *node_costs OF(sensors, 2);
-    const double *link_costs OF(edges);
-    const double *information OF(sensors, width);
-    const double *node_targets OF(sensors, 2);
-    const double *node_steps OF(sensors, 2);
-    const double *link_targets OF(edges, 2);
-    const double *link_prices OF(edges, 2);
-    const double *link_steps OF(edges, 2);
-    /* The agreement on the price of information. */
-    const Flag *consensus OF(edges);
-    const double *targets OF(edges, width);
-    const double *prices OF(edges, width);
-    const double *steps OF(edges, 1);
-    /* Zero except at the leader and at sleepers. */
-    const double *tie_centres OF(sensors, width);
-    const double *tie_conductances OF(sensors);
-    double *copies OF(sensors, width);
-    double *conductances OF(sensors);
+    const double *sending_costs OF(edges);
+    const double *receiving_costs OF(edges);
+    const double *B OF(sensors, width);
+    const double *node_g OF(sensors, 2);
+    const double *node_t OF(sensors, 2);
+    const double *link_g OF(edges, 2);
+    const double *link_u OF(edges, 2);
+    const double *link_t OF(edges, 2);
+    const Flag *peers OF(edges);
+    const double *peer_g OF(edges, width);
+    const double *peer_u OF(edges, width);
+    const double *peer_t OF(edges, 1);
+    const double *extra_z OF(sensors, width);
+    const double *extra_t OF(sensors);
+    double *Y OF(sensors, width);
+    double *c OF(sensors);
     /* The projection's own. */
-    double *own_node_centres OF(sensors, 2);
-    double *own_node_steps OF(sensors, 2);
-    double *own_link_centres OF(edges, 2);
-    double *own_link_steps OF(edges, 2);
+    double *node_centres OF(sensors, 2);
+    double *node_steps OF(sensors, 2);
+    double *link_centres OF(edges, 2);
+    double *link_steps OF(edges, 2);
 );
 
-/* Fold the costs, and the maximum over Y, into the projection's centres and steps. Leaves Z in
- * `copies` and c in `conductances`. */
-Size pose(const LocalProblem *p) {
+/* Fold the costs, and the maximum over Y, into the projection's centres and steps. Leaves Z in Y. */
+Size eliminate_y(const LocalProblem *p) {
     for (Size i = 0; i < p->sensors; i++) {
-        double *centre = p->copies + i * p->width, conductance = p->tie_conductances[i];
-        for (Size c = 0; c < p->width; c++) centre[c] = conductance * p->tie_centres[i * p->width + c];
+        double *Z = p->Y + i * p->width, c = 1 / p->extra_t[i];
+        for (Size j = 0; j < p->width; j++) Z[j] = c * p->extra_z[i * p->width + j];
         for (Size e = p->starts[i]; e < p->starts[i + 1]; e++) {
             Size out = 2 * e, in = out + 1;
-            double step = p->link_steps[out];
-            double shrink = p->utilities ? 1 / (1 + 2 * step) : 1; /* for the cost T^2 */
-            p->own_link_centres[out] = shrink * (p->link_targets[out] - step * (p->link_prices[out] + p->link_costs[e]));
-            p->own_link_steps[out] = shrink * step;
-            p->own_link_centres[in] = p->link_targets[in] - p->link_steps[in] * p->link_prices[in];
-            p->own_link_steps[in] = p->link_steps[in];
-            if (!p->consensus[e]) continue;
-            double share = 1 / p->steps[e];
-            conductance += share;
-            for (Size c = 0, k = e * p->width; c < p->width; c++, k++) centre[c] += share * p->targets[k] - p->prices[k];
+            double t = p->link_t[out];
+            double shrink = p->selects_links ? 1 / (1 + 2 * t) : 1; /* for the cost T^2 */
+            p->link_centres[out] = shrink * (p->link_g[out] - t * (p->link_u[out] + p->sending_costs[e]));
+            p->link_steps[out] = shrink * t;
+            p->link_centres[in] = p->link_g[in] - p->link_t[in] * (p->link_u[in] + p->receiving_costs[e]);
+            p->link_steps[in] = p->link_t[in];
+            if (!p->peers[e]) continue;
+            double share = 1 / p->peer_t[e];
+            c += share;
+            for (Size j = 0, k = e * p->width; j < p->width; j++, k++) Z[j] += share * p->peer_g[k] - p->peer_u[k];
         }
-        p->conductances[i] = conductance = conductance > 0 ? conductance : 1;
+        p->c[i] = c = c > 0 ? c : 1;
 
-        double worth = 0, curvature = 0;
-        for (Size c = 0; c < p->width; c++) {
-            double entry = p->information[i * p->width + c];
-            centre[c] /= conductance;
-            worth += centre[c] * entry;
-            curvature += entry * entry / conductance;
+        double worth = 0, curvature = 0; /* <Z, B> and |B|^2 / c */
+        for (Size j = 0; j < p->width; j++) {
+            double entry = p->B[i * p->width + j];
+            Z[j] /= c;
+            worth += Z[j] * entry;
+            curvature += entry * entry / c;
         }
         for (Size k = 2 * i; k < 2 * i + 2; k++, worth = curvature = 0) { /* the rate, then nu */
-            p->own_node_steps[k] = 1 / (1 / p->node_steps[k] + curvature);
-            p->own_node_centres[k] = p->own_node_steps[k] * (p->node_targets[k] / p->node_steps[k] - p->node_costs[k] + worth);
+            p->node_steps[k] = 1 / (1 / p->node_t[k] + curvature);
+            p->node_centres[k] = p->node_steps[k] * (p->node_g[k] / p->node_t[k] - p->node_costs[k] + worth);
         }
     }
     return 0;
 }
 
-KERNEL(respond, Response,
+KERNEL(recover_y, Solution,
     Size sensors;
     Size width;
-    const double *own_nodes OF(sensors, 2);
-    const double *information OF(sensors, width);
-    const double *conductances OF(sensors);
-    double *copies OF(sensors, width);
+    const double *nodes OF(sensors, 2);
+    const double *B OF(sensors, width);
+    const double *c OF(sensors);
+    double *Y OF(sensors, width);
 );
 
 /* After the projection: Y = Z - r B / c. */
-Size respond(const Response *p) {
+Size recover_y(const Solution *p) {
     for (Size i = 0; i < p->sensors; i++) {
-        double pull = p->own_nodes[2 * i] / p->conductances[i];
-        for (Size k = i * p->width; k < (i + 1) * p->width; k++) p->copies[k] -= pull * p->information[k];
+        double pull = p->nodes[2 * i] / p->c[i];
+        for (Size k = i * p->width; k < (i + 1) * p->width; k++) p->Y[k] -= pull * p->B[k];
     }
     return 0;
 }

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distsel.errors import InputError
-from distsel.kernel import Projection
-from distsel.methods.consensus.criteria import CRITERIA
-from distsel.methods.matrices import pack, unpack
+from distsel.kernel import SHAPES, bind
+from distsel.methods.consensus.criteria import CRITERIA, Criterion
+from distsel.methods.matrices import pack, packed_size, unpack
 from distsel.methods.weights import own_weights
-from distsel.node.contract import IN, OUT, Vector
+from distsel.node.contract import IN, Vector
 
 if TYPE_CHECKING:
     from distsel.methods.custom import Knowledge
@@ -41,27 +42,40 @@ class LocalSet:
         incoming = (own.receive * arriving + own.listen) * (arriving > 0)
         self.cost = np.concatenate([own.rate, own.awake, own.send.repeat(links), incoming])
 
-        self._problem = settings.problem
-        self._kernel = Projection(settings.problem, np.array([0, links]), reliabilities, max_rate)
-        self._kernel.lowest[:], self._kernel.highest[:] = me.min_rate, me.battery > 0
+        self._cost, self._centre, self._x = np.zeros((3, len(self.cost)))
+        self._step = np.ones(len(self.cost))
+        self._rate_bounds = np.array([me.min_rate, me.battery > 0], dtype=float)
+        self._solve = bind(
+            "proximal_step",
+            size=len(self.cost),
+            edges=links,
+            shape=SHAPES[settings.problem],
+            reliabilities=reliabilities,
+            max_rate=max_rate,
+            rate_bounds=self._rate_bounds,
+            **{"cost": self._cost, "centre": self._centre, "step": self._step, "x": self._x},
+            prices=np.zeros(2),
+            pairs=np.zeros((3, links + 1, 2)),
+        )
 
     def proximal_step(self, centre: ArrayLike, step: ArrayLike) -> Vector:
         """The point with the least `cost @ x + sum((x - centre)**2 / (2 * step))`.
 
         `step` is one number, or one for each variable. Link selection adds its `T**2 - log r`.
         """
-        steps = _checked(step, self.cost.shape, "LocalSet: step")
-        if not steps.min() > 0:
-            raise InputError("LocalSet: step must be above 0.")
-        centres = _checked(centre, self.cost.shape, "LocalSet: centre") - steps * self.cost
-        if self._problem == "links":  # T^2 folds into the quadratic; the kernel has the logarithm
-            for values in (centres, steps):
-                values[self.sending] /= 1 + 2 * steps[self.sending]
-        kernel = self._kernel
-        kernel.node_centres[0], kernel.link_centres.T[:] = centres[:2], centres[2:].reshape(2, -1)
-        kernel.node_steps[0], kernel.link_steps.T[:] = steps[:2], steps[2:].reshape(2, -1)
-        kernel.run()
-        return np.concatenate([kernel.nodes[0], kernel.links[:, OUT], kernel.links[:, IN]])
+        try:
+            self._step[:], self._centre[:], self._cost[:] = step, centre, self.cost
+            if self._solve():
+                return self._x.copy()
+        except (TypeError, ValueError):
+            pass
+        for name, given in (("step", step), ("centre", centre), ("cost", self.cost)):
+            _checked(given, self._x.shape, f"LocalSet: {name}")
+        raise InputError("LocalSet: step must be above 0.")
+
+    def _implied_prices(self) -> Vector:
+        """Those at which a linear step would choose the last step's point."""
+        return (self._x - self._centre) / self._step
 
     def linear_step(self, prices: ArrayLike) -> Vector:
         """The point with the least `(cost + prices) @ x`."""
@@ -79,8 +93,7 @@ class QualitySet:
 
     def support(self, price: ArrayLike) -> float:
         """h(Y), the least <Y, M> over K. Negative eigenvalues of Y count as 0."""
-        values, vectors = np.linalg.eigh(self._matrix(price))
-        return self._criterion.support((vectors * values.clip(0)) @ vectors.T)
+        return self._criterion.support(_semidefinite(self._matrix(price)))
 
     def cheapest(self, price: ArrayLike) -> Vector:
         """The M that attains h(Y), which is its gradient. Y should be positive definite."""
@@ -95,6 +108,41 @@ class QualitySet:
             raise InputError(f"QualitySet: it takes a {self._m} x {self._m} matrix. Reshape it.")
         matrix = _checked(given, (self._m, self._m), "QualitySet: the matrix")
         return (matrix + matrix.T) / 2
+
+
+class PackedQualitySet:
+    """The same set for a `Solver`: on packed vectors, in the leader's units, with its margin."""
+
+    def __init__(self, criterion: Criterion) -> None:
+        self._criterion, self._m, self._scale = criterion, criterion.dimension, 1.0
+        self._shape = (packed_size(self._m),)
+
+    def support(self, price: ArrayLike) -> float:
+        return self._scale * self._criterion.support(_semidefinite(self._matrix(price)))
+
+    def cheapest(self, price: ArrayLike) -> Vector:
+        return self._scale * pack(self._criterion.cheapest(self._matrix(price)))
+
+    def project(self, matrix: ArrayLike) -> Vector:
+        return self._scale * self._criterion.project(self._packed(matrix) / self._scale)
+
+    def _matrix(self, given: ArrayLike) -> Vector:
+        return unpack(self._packed(given), self._m)
+
+    def _packed(self, given: ArrayLike) -> Vector:
+        values = np.asarray(given)
+        if values.shape != self._shape:
+            raise InputError(
+                f"quality takes a packed matrix, of shape {self._shape}, not {values.shape}."
+            )
+        if values.dtype == float and math.isfinite(sum(values.tolist())):  # the quickest test
+            return values
+        return _checked(values, self._shape, "quality: the matrix")
+
+
+def _semidefinite(matrix: Vector) -> Vector:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(0)) @ vectors.T
 
 
 def _checked(given: ArrayLike, shape: tuple[int, ...], what: str) -> Vector:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distsel.errors import InputError
-from distsel.node.contract import Settings, Vector
+from distsel.node.contract import IN, OUT, Block, Observed, Settings, Vector
 
 Payload = ArrayLike | bytes
 
@@ -69,8 +70,52 @@ class Knowledge:
         return self.settings.params
 
 
-class Sensor:
-    """Subclass this for a method of your own. There is one instance for each sensor."""
+def knowledge(block: Block, row: int, settings: Settings) -> Knowledge:
+    """Copies throughout: a view, or a shared parameter, would lead back to the other rows."""
+    edges = slice(block.starts[row], block.starts[row + 1])
+    links = zip(block.peers[edges].tolist(), block.reliabilities[edges].tolist(), strict=True)
+    return Knowledge(
+        address=int(block.addresses[row]),
+        regressor=block.regressors[row].copy(),
+        max_rate=float(block.max_rates[row]),
+        min_rate=float(block.min_rates[row]),
+        battery=float(block.batteries[row]),
+        neighbours=tuple(
+            Neighbour(peer, peer >= settings.sensors, pair[OUT], pair[IN]) for peer, pair in links
+        ),
+        settings=deepcopy(settings),
+    )
+
+
+class Recording:
+    """What a `Sensor` and a `Solver` share."""
+
+    def record(self, **values: ArrayLike) -> None:
+        """Show numbers or arrays to the observer, at no cost. Each stands until recorded again.
+
+        `Y` and `flow_price` are set beside the central solver's, and `Y` gives the disagreement.
+        """
+        for name, value in values.items():
+            try:
+                self._recorded_values[name] = np.array(value, dtype=float)
+            except (TypeError, ValueError):
+                raise InputError(f"record takes numbers or arrays, and {name} is neither") from None
+
+    @cached_property
+    def _recorded_values(self) -> dict[str, Vector]:
+        return {}
+
+
+def recorded(by_row: Mapping[int, Recording]) -> Observed:
+    values: dict[str, dict[int, Vector]] = {}
+    for row, one in by_row.items():
+        for name, value in one._recorded_values.items():
+            values.setdefault(name, {})[row] = value
+    return values
+
+
+class Sensor(Recording):
+    """Subclass this to write a whole protocol. There is one instance for each sensor."""
 
     params: Mapping[str, Any] = {}  # its own parameters, with their defaults
     max_bytes: ClassVar[int] = 512  # of one message
@@ -87,18 +132,3 @@ class Sensor:
     def step(self, round_: int, mail: Mail) -> Send | None:
         """Read the mail, update `rate` and `probabilities`, and say what to send."""
         raise NotImplementedError
-
-    def record(self, **values: ArrayLike) -> None:
-        """Show numbers or arrays to the observer, at no cost. Each stands until recorded again.
-
-        `Y` and `flow_price` are set beside the central solver's, and `Y` gives the disagreement.
-        """
-        for name, value in values.items():
-            try:
-                self._recorded_values[name] = np.array(value, dtype=float)
-            except (TypeError, ValueError):
-                raise InputError(f"record takes numbers or arrays, and {name} is neither") from None
-
-    @cached_property
-    def _recorded_values(self) -> dict[str, Vector]:
-        return {}

@@ -24,7 +24,7 @@ class Method:
     computer: bool = False  # whether the access points take part
     honours_required: bool = True
     stops_for_good: bool = False  # whether a sensor that has stopped never listens again
-    has_stopping_test: bool = True
+    whole_protocol: bool = False  # a user's, which stops when it says so, and proves nothing
     # Under --delay. One that waits gets the synchronizer. One that takes the newest runs in its
     # form for a lossy channel, unless a saving or its parameter `wait` makes it wait.
     late_mail: Literal["waits", "takes the newest", "reads it all"] = "waits"

@@ -104,12 +104,12 @@ def _status(
     if (statuses == Status.RUNNING).any():
         if rounds < job.max_rounds:
             return "interrupted", f"Interrupted after round {rounds:,}. The plan is unverified."
-        if not registry.find(job.method).has_stopping_test:
+        if not job.settings.tol and not registry.find(job.method).whole_protocol:
             return "round_limit", (
-                f"Method {job.method} has no stopping test, so it ran to --max-rounds {rounds:,}. "
-                "Its plan is unverified."
+                f"With --tol 0 the sensors never stop, so they ran to --max-rounds {rounds:,}. "
+                "The plan is unverified."
             )
-        if job.method not in registry.BUILT_IN:
+        if registry.find(job.method).whole_protocol:
             return "round_limit", (
                 f"The round limit of {rounds:,} came before every sensor had set self.done, so the "
                 "plan is unverified. --max-rounds sets that limit."

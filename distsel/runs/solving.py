@@ -120,7 +120,7 @@ def run_sensors(
 
 
 def _failed_audit(options: RunOptions, plan: Plan) -> str:
-    if options.method not in registry.BUILT_IN and not plan.rates.any():
+    if registry.find(options.method).whole_protocol and not plan.rates.any():
         return "The plan fails the audit: no sensor has set self.rate above 0."
     if options.fail:
         return "The plan fails the audit: a sensor that it needs died too late to be noticed."

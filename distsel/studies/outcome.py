@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,6 @@ from distsel.errors import InputError, warn
 from distsel.files import csv_text, write_atomically
 from distsel.report.study import study_table
 from distsel.report.style import rendered
-from distsel.runs.interruption import PythonCall
 from distsel.studies.design import Design, read_design
 from distsel.studies.drawings import check_drawings, drawn
 from distsel.studies.runner import InProcess, complete, local_pool
@@ -54,14 +53,6 @@ class Study:
         return study_table(self._design.axes, self._summary)
 
 
-class _EachACall(InProcess):
-    """So that a run which Ctrl-C cut short is never stored as finished."""
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Future[Any]:
-        with PythonCall():
-            return super().submit(function, *args, **keywords)
-
-
 def study(
     path: str | PathLike[str],
     out: str | PathLike[str],
@@ -82,7 +73,7 @@ def study(
         warn(warning)
     with alone_in(folder):
         store = Store(folder, design, overwrite)
-        pool: AbstractContextManager[Executor] = nullcontext(_EachACall())
+        pool: AbstractContextManager[Executor] = nullcontext(InProcess())
         with local_pool(workers) if workers > 1 else pool as executor:
             complete(design, store, executor, workers)
         return finished(design, store, folder, warn)

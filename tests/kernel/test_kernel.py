@@ -57,22 +57,16 @@ def test_a_criterions_projection_and_support(name):
     ("change", "named"),
     [
         ({"spare": 1}, "other fields: spare"),
-        ({"copies": np.zeros((2, 3), np.float32)}, "copies as a contiguous array of double"),
-        ({"copies": np.zeros((3, 2)).T}, "copies as a contiguous"),
-        ({"copies": np.broadcast_to(np.zeros((2, 3)), (2, 3))}, "copies"),
-        ({"width": 4}, r"information .* shape \(2, 4\)"),
+        ({"Y": np.zeros((2, 3), np.float32)}, "Y as a contiguous array of double"),
+        ({"Y": np.zeros((3, 2)).T}, "Y as a contiguous"),
+        ({"Y": np.broadcast_to(np.zeros((2, 3)), (2, 3))}, "Y as"),
+        ({"width": 4}, r"B .* shape \(2, 4\)"),
     ],
 )
 def test_arguments_that_do_not_fit_the_declaration_are_refused(change, named):
-    fitting = {
-        "copies": np.zeros((2, 3)),
-        "conductances": np.full(2, 2.0),
-        "information": np.ones((2, 3)),
-        "own_nodes": np.ones((2, 2)),
-        "width": 3,
-        "sensors": 2,
-    }
-    bind("respond", **fitting)()
-    assert (fitting["copies"] == -0.5).all()
+    fitting = {"Y": np.zeros((2, 3)), "c": np.full(2, 2.0), "B": np.ones((2, 3))}
+    fitting |= {"nodes": np.ones((2, 2)), "width": 3, "sensors": 2}
+    bind("recover_y", **fitting)()
+    assert (fitting["Y"] == -0.5).all()
     with pytest.raises(TypeError, match=named):
-        bind("respond", **fitting | change)
+        bind("recover_y", **fitting | change)

@@ -155,16 +155,14 @@ def test_the_search_for_a_sparse_plan_ends_within_the_round_limit(how):
 
 @pytest.mark.parametrize("radio", [{}, {"channel": "lossy", "loss": 0.3}], ids=str)
 def test_a_run_that_is_cut_short_gives_the_plan_that_it_has_kept(radio):
-    scenario = distsel.random_scenario(sensors=12, side=3, gamma=2, seed=1)
-    options, sizes = RunOptions(no_reference=True, **radio), []
+    scenario, options, sizes = case("islands-24"), RunOptions(no_reference=True, **radio), []
     whole = run_sensors(scenario, options).to_dict()
-    stages = whole["traffic"]["by_stage"]
-    for stop in range(stages["setup"]["rounds"] + stages["relaxed"]["rounds"] + 1, 700, 60):
+    relaxed = sum(whole["traffic"]["by_stage"][stage]["rounds"] for stage in ("setup", "relaxed"))
+    for stop in np.linspace(relaxed + 1, whole["rounds"] - 61, 4):
         found = run_sensors(scenario, options, go_on=lambda n, row, stop=stop: n < stop).to_dict()
         assert found["audit"]["passed"]
         assert found["verified"] or "best plan that they had kept" in found["message"]
         sizes.append(found["audit"]["l0_objective"])
-    assert len(sizes) > 3
     assert sizes[-1] < sizes[0]
 
 

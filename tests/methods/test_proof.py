@@ -14,12 +14,14 @@ from hypothesis import strategies as st
 import central
 from central.audit import audit, excesses
 from central.solver import solve
+from distsel import LocalSet
 from distsel.engines.layout import Layout
 from distsel.methods.consensus.checks.bound import Bound
 from distsel.methods.consensus.checks.poll import Poll
 from distsel.methods.consensus.checks.repair import Repair
 from distsel.methods.consensus.costs import Costs
 from distsel.methods.consensus.criteria import CRITERIA
+from distsel.methods.custom import knowledge
 from distsel.node.contract import IN, OUT, Post
 from distsel.options import RunOptions
 from distsel.runs.job import make_job
@@ -47,7 +49,7 @@ class Network:
 
     def repaired(self, rates, links, prices, rounds=40, floor=1e-10):
         repair = Repair(self.block, self.settings, shared_prices=False)
-        repair.begin(self.rows, 1, floor, (rates, links), prices, prices.any(axis=1))
+        repair.begin(self.rows, 1, floor, (rates, links), prices)
         inbox = {}
         for round_ in range(rounds):
             posts = repair.step(inbox, self.rows, self.rows & (round_ > 0))
@@ -174,14 +176,35 @@ def test_the_bound_comes_near_the_optimum_and_no_search_for_prices_gets_it_past(
     assert 0.9 < max(shares) <= 1 + 1e-6
 
 
+@pytest.mark.parametrize("place", range(len(PROBLEMS)), ids=lambda k: str(PROBLEMS[k]))
+def test_each_sensors_part_of_the_bound_is_the_least_of_its_own_lagrangian(place):
+    generator = np.random.default_rng(place)
+    for seed in range(10):
+        block, settings = network(seed, place).block, network(seed, place).settings
+        worth = generator.uniform(0, 9, block.size) * (settings.problem != "links")
+        prices = generator.normal(-1, 2, block.reliabilities.shape)
+        parts, _ = Bound(block, settings, Costs(block, settings)).at(
+            block.batteries > 0, worth, prices, np.full(block.size, np.inf)
+        )
+        carries = block.total(block.reliabilities[:, OUT] * (block.reliabilities[:, OUT] > 0.3))
+        for row in np.flatnonzero((block.batteries > 0) & (carries > block.max_rates)):
+            own = LocalSet(knowledge(block, row, settings))
+            charged = np.concatenate([[-worth[row], 0], *prices[block.owners == row].T])
+            x = own.linear_step(charged)
+            least = (own.cost + charged) @ x
+            if settings.problem == "links":
+                least += x[own.sending] @ x[own.sending] - np.log(x[own.rate])
+            assert least - 2e-3 <= parts[row] <= least + 1e-6
+
+
 @given(st.lists(st.integers(1, 4), max_size=8))
 def test_a_sensor_that_has_missed_an_order_takes_no_later_one_but_the_stop(serials):
-    record = np.dtype([("serial", "<u2"), ("at", "<u4")])
-    poll = Poll(network(1, 0).block, None, True, {"check": record, "stop": record}, 1, 0)
+    net, record = network(1, 0), np.dtype([("serial", "<u2"), ("at", "<u4")])
+    poll = Poll(net.block, None, net.settings, {"check": record, "stop": record})
     taken = 0
     for serial in serials:
-        poll.read({"check": Post("check", np.array([0]), np.array([(serial, 9)], record))})
+        poll.read(5, {"check": Post("check", np.array([0]), np.array([(serial, 9)], record))})
         taken += serial == taken + 1
         assert poll.serials.max() == taken
-    poll.read({"stop": Post("stop", np.array([0]), np.array([(7, 9)], record))})
+    poll.read(5, {"stop": Post("stop", np.array([0]), np.array([(7, 9)], record))})
     assert poll.serials.max() == 7

@@ -155,11 +155,12 @@ def test_proximal_waits_for_nobody_and_stands_still_when_it_is_not_awake():
 
 
 def test_admm_bears_them_all_at_once():
-    options = {"method": "admm", "relaxed": True, "max_rounds": 900, "trace_every": 0}
+    options = {"method": "admm", "relaxed": True, "tol": 0.05, "trace_every": 0}
     found = distsel.run(
         chain(5, gamma=40), problem="ssrls", delay=3, awake=0.7, **BURSTS, **options
-    )
-    assert found.to_dict()["relaxed"]["error"] < 0.05
+    ).to_dict()
+    assert found["verified"]
+    assert found["relaxed"]["error"] < 0.05
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ RUNS = {
     "auction-with-a-death": {"method": "auction", "fail": "e@6"},
     "proximal": {},
     "coba": {"method": "coba", "relaxed": True, "max_rounds": 9},
-    "admm": {"method": "admm", "relaxed": True, "max_rounds": 1},
+    "admm": {"method": "admm", "relaxed": True, "max_rounds": 9},
 }
 
 

@@ -1,16 +1,15 @@
 """A method of one's own: its parameters, its mistakes, and the blocks that it is built from."""
 
-import ast
 import traceback
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import EXPECTED, ROOT, case, chain, cli, eavesdrop, slow, variant
+from helpers import case, chain, cli, eavesdrop
 from own_methods import Careless, Diarist, Subgradient
 
 import distsel
-from distsel.methods.one_at_a_time import knowledge
+from distsel.methods.custom import knowledge
 
 BRIEF = {"method": Diarist, "no_reference": True, "iterates": True}
 
@@ -140,23 +139,3 @@ def test_a_dual_subgradient_method_on_the_blocks_finds_the_central_price():
     found = distsel.run(scenario, method=Subgradient, relaxed=True, max_rounds=600).to_dict()
     copies = np.array(found["copies"]["prices"])[:, :, -20:].mean(axis=(1, 2))
     assert copies == pytest.approx(found["copies"]["central_prices"], rel=0.1)
-
-
-@pytest.mark.parametrize(
-    "name", ["ssls", *map(slow, ["ssrls", "links", "ssls-worst", "ssls-volume"])]
-)
-def test_admm_finds_the_known_optimum_and_claims_nothing(name):
-    options = {"method": "admm", "relaxed": True, "max_rounds": 400, "trace_every": 0}
-    found = distsel.run(case("islands-24"), **options, **variant(name)).to_dict()
-    assert found["objective"] == pytest.approx(EXPECTED["islands-24"]["optimum"][name], rel=1e-2)
-    assert found["relaxed"]["violation"] < 1e-2
-    assert (found["status"], found["verified"]) == ("round_limit", False)
-    assert "no stopping test" in found["message"]
-
-
-def test_admm_is_written_on_the_public_api_alone():
-    for node in ast.walk(ast.parse((ROOT / "distsel/methods/admm.py").read_text())):
-        if isinstance(node, ast.ImportFrom) and node.module != "typing":
-            assert node.module == "distsel"
-            assert {alias.name for alias in node.names} <= set(distsel.__all__)
-        assert not getattr(node, "attr", "").startswith("_") or node.attr == "__init__"

@@ -117,12 +117,15 @@ def test_a_links_reliability_is_a_frames_and_a_given_loss_a_messages(radio, shar
 
 
 def test_an_order_is_repeated_for_as_long_as_its_frames_need():
-    """Six frames cross a link of 0.9 with chance 0.53, and 28 tries all fail one time in 1e9."""
+    """Six frames cross a link of 0.9 with chance 0.53, and 28 tries all fail one time in 1e9.
+
+    One more round is for the last sensor to tell its degree.
+    """
     regressors = np.random.default_rng(0).normal(size=(14, 12))
     chances = np.column_stack([0.9 * (1 - np.eye(14)), np.ones(14)])
     scenario = distsel.from_arrays(regressors, reliabilities=chances, gamma=1e4)
     _, block, rounds, _ = eavesdrop(scenario, 1, channel="lossy")
-    assert sum(any(post.topic == "start" for post in posts) for posts in rounds) == 28
+    assert sum(any(post.topic == "start" for post in posts) for posts in rounds) == 28 + 1
     assert block.tries(1, 1e-9)[block.peers < 14].max() in (9, 10)
 
 

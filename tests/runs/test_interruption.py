@@ -2,7 +2,6 @@
 
 import signal
 import warnings
-from contextlib import suppress
 
 import highspy
 import pytest
@@ -52,11 +51,6 @@ def test_each_turn_of_a_loop_warns(pressed_at_first_progress, action, shown):
             with PythonCall() as call:
                 call.go_on()
     assert len(caught) == shown
-
-
-def test_a_ctrl_c_that_a_library_drops_is_raised_at_the_end():
-    with pytest.raises(KeyboardInterrupt), PythonCall(), suppress(KeyboardInterrupt):
-        signal.raise_signal(signal.SIGINT)
 
 
 @pytest.mark.parametrize("entry", ["run", "compare", "study"])

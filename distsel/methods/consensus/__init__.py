@@ -1,6 +1,7 @@
 """The methods in which the sensors decide among themselves, and no node is special.
 
-`life` is what every sensor goes through. The two methods differ only in the solver that it runs.
+`life` is what every sensor goes through. The methods differ only in the solver that it runs:
+`proximal`, `coba`, or a `distsel.Solver` on each sensor, which `one_by_one` runs.
 """
 
 from __future__ import annotations
@@ -11,16 +12,16 @@ from distsel.node.contract import SAVINGS, Block, Program, Settings
 
 def _proximal(block: Block, settings: Settings) -> Program:
     from distsel.methods.consensus.life import Life
-    from distsel.methods.consensus.proximal.solver import Proximal
+    from distsel.methods.consensus.proximal.solver import algorithm
 
-    return Life(Proximal, block, settings)
+    return Life(algorithm(settings), block, settings)
 
 
 def _coba(block: Block, settings: Settings) -> Program:
-    from distsel.methods.consensus.coba import Coba
+    from distsel.methods.consensus.coba import algorithm
     from distsel.methods.consensus.life import Life
 
-    return Life(Coba, block, settings)
+    return Life(algorithm(settings), block, settings)
 
 
 PROXIMAL = Method(

@@ -17,16 +17,13 @@ unless the user fixes it, it falls as 1/k, and the mean weighs iteration k by ab
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from distsel.methods.consensus.costs import Costs
-from distsel.methods.consensus.criteria import Criterion, cheapest_mean_square
-from distsel.methods.consensus.solver import Briefing
+from distsel.methods.consensus.criteria import cheapest_mean_square
+from distsel.methods.consensus.solver import Algorithm, BlockProblem
 from distsel.methods.matrices import pack, packed_size, unpack
 from distsel.methods.weights import metropolis_weights
-from distsel.node.contract import IN, OUT, Block, Inbox, Mask, Post, Settings, Vector
+from distsel.node.contract import IN, OUT, Inbox, Mask, Observed, Post, Settings, Vector
 
 # The bounded part of the cone: Y's eigenvalues, as multiples of a typical sensor's price.
 PRICE_RANGE = (1e-3, 1e3)
@@ -36,28 +33,25 @@ FIRST_STEP, HALVED_AFTER = 1.5, 600  # iterations. After a longer first step, pr
 RECENCY = 2  # the power of k in the mean's weights
 
 
+def algorithm(settings: Settings) -> Algorithm:
+    topics = dict.fromkeys(("link", "flow price", "link price"), np.dtype("<f8"))
+    price = np.dtype(("<f8", (packed_size(settings.dimension),)))
+    return Algorithm(Coba, {"price": price, **topics}, starts_again=False)
+
+
 class Coba:
-    def __init__(self, block: Block, settings: Settings, costs: Costs) -> None:
-        self._block, self._settings, self._costs = block, settings, costs
-        rows, edges, m = block.size, len(block.owners), settings.dimension
-        self.topics: dict[str, np.dtype[Any]] = {
-            "price": np.dtype(("<f8", (packed_size(m),))),
-            **dict.fromkeys(("link", "flow price", "link price"), np.dtype("<f8")),
-        }
-        self.shared_prices = self.starts_again = False
-        self.margins = np.zeros(rows)
-        self.skipping: Mask | None = None  # it is refused a run in which any might be
+    def __init__(self, problem: BlockProblem) -> None:
+        block, settings = problem.block, problem.settings
+        self._problem, self._block, self._settings = problem, block, settings
+        rows, edges = block.size, len(block.owners)
         self._length = max(settings.consensus_steps, 2)
-        self._briefed = np.zeros(rows, dtype=bool)
-        self._iterations = np.zeros(rows)
-        self._factors = np.tile(np.eye(m), (rows, 1, 1))
-        self._information = np.zeros((rows, packed_size(m)))
-        self._scales = np.ones((3, rows))  # a typical cost, a typical information, and J
-        self._mixing = np.zeros(edges)  # Metropolis weights
-        self._listeners = np.zeros(edges, dtype=bool)  # those that need the flow price
+        self._iterations = 0
+        self._typical_price = problem.typical_cost / problem.typical_information
+        self._mixing = problem.peers * metropolis_weights(*problem.degrees.T)
+        self._listeners = problem.peers.copy()  # those that need the flow price
         self._tried = np.zeros(edges, dtype=bool)  # those whose flow price this end needs
 
-        self._copies = np.tile(pack(np.eye(m)), (rows, 1))  # Y
+        self._copies = np.tile(self._typical_price * pack(np.eye(settings.dimension)), (rows, 1))
         self._flow_prices, self._their_flow_prices = np.zeros(rows), np.zeros(edges)
         self._cap_prices = np.zeros((edges, 2))  # v of the (out, in) link
         self._repriced = np.zeros(edges, dtype=bool)
@@ -65,32 +59,16 @@ class Coba:
         self._mean_rates, self._mean_links = np.zeros(rows), np.zeros((edges, 2))
         self._mean_copies, self._mean_prices = self._copies.copy(), np.zeros(edges)
 
-    def appoint(self, row: int, criterion: Criterion) -> None:
-        """Every sensor holds a share of the demand, so the leader's part is like any other."""
+    def step(self, round_: int, heard: Inbox | None, awake: Mask | None = None) -> list[Post]:
+        """It is refused a run in which sensors skip rounds."""
+        if heard is not None:
+            self._read(round_, heard)
+        if round_ % self._length == 0:
+            self._minimise()
+            self._price_information()
+        return self._posts(round_ % self._length)
 
-    def start(self, round_: int, briefing: Briefing) -> None:
-        rows, edges = briefing.rows, briefing.rows[self._block.owners]
-        self._briefed |= rows
-        self._factors[rows] = briefing.factors[rows]
-        self._information[rows] = briefing.information[rows]
-        self._scales[:, rows] = (
-            briefing.cost[rows],
-            briefing.typical_information[rows],
-            briefing.sensors[rows],
-        )
-        self._copies[rows] *= (briefing.cost / briefing.typical_information)[rows, None]
-        # The degrees leave out the weak link that the tree may need, hence one more.
-        weights = metropolis_weights(*(briefing.degrees + 1).T)
-        self._mixing[edges] = (briefing.consensus * weights)[edges]
-        self._listeners |= edges & briefing.consensus
-
-    def announce(self, rows: Mask, prices: Vector) -> None:
-        """Every sensor keeps to its own copy."""
-
-    def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
-        raise NotImplementedError("coba solves only the relaxed problem, so nobody retires.")
-
-    def absorb(self, round_: int, inbox: Inbox) -> None:
+    def _read(self, round_: int, inbox: Inbox) -> None:
         block = self._block
         if post := inbox.get("price"):
             rows = block.owners[post.edges]
@@ -107,12 +85,9 @@ class Coba:
                 self._listeners[post.edges] = True
             self._price_routing()
 
-    def act(self, round_: int) -> list[Post]:
-        block, phase = self._block, round_ % self._length
-        posts = []
+    def _posts(self, phase: int) -> list[Post]:
+        block, posts = self._block, []
         if phase == 0:
-            self._minimise()
-            self._price_information()
             edges = np.flatnonzero(self._links[:, OUT] * (block.peers < self._settings.sensors))
             self._tried[edges] = True
             posts.append(Post("link", edges, self._links[edges, OUT]))
@@ -126,37 +101,35 @@ class Coba:
             posts.append(Post("price", edges, self._copies[block.owners[edges]], True))
         return posts
 
-    def _steps(self) -> Vector:
+    def _step_size(self) -> float:
         settings = self._settings
         falling = FIRST_STEP / (1 + self._iterations / HALVED_AFTER)
-        steps = falling if settings.falling_step else np.full(len(falling), settings.step_size)
-        return steps * (RELAY_STEP if settings.problem == "ssrls" else 1.0)
+        step = falling if settings.falling_step else settings.step_size
+        return step * (RELAY_STEP if settings.problem == "ssrls" else 1.0)
 
-    def _newest_share(self) -> Vector:
+    def _newest_share(self) -> float:
         """Of the running mean."""
         recency = RECENCY if self._settings.falling_step else 0
-        return self._briefed * (1 + recency) / (np.maximum(self._iterations, 1) + recency)
+        return (1 + recency) / (max(self._iterations, 1) + recency)
 
     def _minimise(self) -> None:
         """Off; or fully on with its cheapest link; or at 1/k with its k cheapest links."""
-        block, costs, m = self._block, self._costs, self._settings.dimension
-        typical = (self._scales[0] / self._scales[1])[:, None]
+        block, costs, m = self._block, self._problem.costs, self._settings.dimension
         values, vectors = np.linalg.eigh(unpack(self._copies, m))
-        values = values.clip(PRICE_RANGE[0] * typical, PRICE_RANGE[1] * typical)
-        projected = pack((vectors * values[:, None]) @ vectors.swapaxes(1, 2))
-        self._copies[self._briefed] = projected[self._briefed]
+        values = values.clip(*np.multiply(PRICE_RANGE, self._typical_price))
+        self._copies = pack((vectors * values[:, None]) @ vectors.swapaxes(1, 2))
 
         rate_costs = costs.nodes[:, 0] + self._flow_prices * block.max_rates
-        rate_costs -= (self._copies * self._information).sum(axis=1)
+        rate_costs -= (self._copies * self._problem.information).sum(axis=1)
         relays = self._settings.problem == "ssrls"
         cap_costs = costs.nodes[:, 1] + np.minimum(rate_costs, 0) if relays else rate_costs
         cap_costs = cap_costs - block.total(self._cap_prices[:, IN])
         margin = self._their_flow_prices - self._flow_prices[block.owners]
         link_costs = costs.links + self._cap_prices[:, OUT] + margin * block.reliabilities[:, OUT]
 
-        self._caps = np.where(cap_costs < 0, 1.0, 0.0)
+        self._caps = np.where((cap_costs < 0) & self._problem.rows, 1.0, 0.0)
         self._links[:, OUT] = 0
-        paying = np.flatnonzero(link_costs < 0)
+        paying = np.flatnonzero((link_costs < 0) & self._problem.rows[block.owners])
         paying = paying[np.lexsort((link_costs[paying], block.owners[paying]))]
         owners = block.owners[paying]
         places = np.arange(len(paying)) - np.searchsorted(owners, owners)
@@ -168,50 +141,51 @@ class Coba:
             self._caps[counts > 0] = 1 / counts[counts > 0]
             self._links[paying, OUT] = self._caps[owners] * (places < counts[owners])
         self._rates = self._caps * (rate_costs < 0) if relays else self._caps
-        self._iterations += self._briefed
+        self._iterations += 1
 
     def _price_information(self) -> None:
-        factors, (cost, typical_information, sensors) = self._factors, self._scales
-        shares = pack(cheapest_mean_square(factors, unpack(self._copies, factors.shape[1])))
-        shares *= ((1 + self.margins) / sensors)[:, None]
-        fresh = self._newest_share()
-        self._mean_copies += fresh[:, None] * (self._copies - self._mean_copies)
-        step = INFORMATION_STEP * self._steps() * self._briefed * cost / typical_information**2
-        self._copies += step[:, None] * (shares - self._rates[:, None] * self._information)
+        problem, copies = self._problem, unpack(self._copies, self._settings.dimension)
+        shares = pack(cheapest_mean_square(problem.factor, copies))
+        shares *= ((1 + problem.margins) / problem.sensors)[:, None]
+        self._mean_copies += self._newest_share() * (self._copies - self._mean_copies)
+        step = (
+            INFORMATION_STEP * self._step_size() * self._typical_price / problem.typical_information
+        )
+        self._copies += step * (shares - self._rates[:, None] * problem.information)
 
     def _price_routing(self) -> None:
         block, links = self._block, self._links
         fresh = self._newest_share()
         self._mean_rates += fresh * (self._rates - self._mean_rates)
-        self._mean_links += fresh[block.owners, None] * (links - self._mean_links)
+        self._mean_links += fresh * (links - self._mean_links)
         paid = (
             self._flow_prices[block.owners] * block.reliabilities[:, IN] + self._cap_prices[:, IN]
         )
-        self._mean_prices += fresh[block.owners] * (paid - self._mean_prices)
+        self._mean_prices += fresh * (paid - self._mean_prices)
 
-        step = self._steps() * self._scales[0]
+        step = self._step_size() * self._problem.typical_cost
         carried = links * block.reliabilities
         excess = block.max_rates * self._rates + block.total(carried[:, IN] - carried[:, OUT])
         self._flow_prices = np.maximum(self._flow_prices + step * excess, 0)
-        rise = step[block.owners] * (links[:, IN] - self._caps[block.owners])
+        rise = step * (links[:, IN] - self._caps[block.owners])
         prices = np.maximum(self._cap_prices[:, IN] + rise, 0)
         self._repriced = prices != self._cap_prices[:, IN]
         self._cap_prices[:, IN] = prices
 
     def listening(self, round_: int) -> Mask:
-        return self.in_use() | (round_ % self._length == 0)
+        return self._listeners | self._tried | (round_ % self._length == 0)
 
-    def in_use(self) -> Mask:
-        return self._listeners | self._tried
-
-    def iterate(self) -> tuple[Vector, Vector]:
+    @property
+    def x(self) -> tuple[Vector, Vector]:
         return self._mean_rates, self._mean_links
 
-    def link_prices(self) -> tuple[Vector, Mask]:
-        return np.column_stack([0 * self._mean_prices, -self._mean_prices]), self._listeners
+    @property
+    def Y(self) -> Vector:
+        return self._mean_copies
 
-    def prices(self) -> tuple[Vector, Vector]:
-        return self._copies, self._flow_prices
+    @property
+    def link_prices(self) -> Vector:
+        return np.outer(self._mean_prices * self._listeners, [0, -1])
 
-    def information_price(self, row: int) -> Vector:
-        return self._mean_copies[row]
+    def recorded(self) -> Observed:
+        return {"flow_price": dict(enumerate(self._flow_prices))}

@@ -45,7 +45,7 @@ class Costs:
 
     def __init__(self, block: Block, settings: Settings) -> None:
         self._block, self._settings = block, settings
-        self.utilities = settings.problem == "links"
+        self.selects_links = settings.problem == "links"
         self.alive = block.batteries > 0
         # In Algorithm 1 no link's probability is above the rate, so some sensors can never be on.
         capacity = block.total(block.reliabilities[:, OUT])
@@ -63,7 +63,7 @@ class Costs:
     def ceiling(self) -> Vector:
         """No feasible plan costs the sensor more."""
         ceiling = self.nodes.sum(axis=1) + self.sending + self._block.total(self.incoming)
-        if self.utilities:
+        if self.selects_links:
             ceiling += 1 - np.log(np.maximum(self._block.min_rates, 1e-300))
         return ceiling * self.alive
 
@@ -74,7 +74,7 @@ class Costs:
         cost = (weights[0] * nodes).sum(axis=1) + block.total(
             weights[1] * probabilities + self.incoming * incoming
         )
-        if self.utilities:
+        if self.selects_links:
             cost += block.total(probabilities**2) - np.log(np.maximum(nodes[:, 0], 1e-300))
         return cost
 

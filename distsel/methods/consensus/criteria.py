@@ -157,4 +157,20 @@ class Volume(Criterion):
         return pack((vectors * lifted) @ vectors.T)
 
 
+class Anything(Criterion):
+    """Link selection asks for no information, so every matrix is good enough."""
+
+    def _measure(self, root: Vector) -> float:
+        return 0.0
+
+    def support(self, price: Vector) -> float:
+        return 0.0
+
+    def cheapest(self, price: Vector) -> Vector:
+        return np.zeros_like(price)
+
+    def project(self, target: Vector) -> Vector:
+        return target
+
+
 CRITERIA: dict[str, type[Criterion]] = {"mse": MeanSquare, "worst": WorstCase, "volume": Volume}

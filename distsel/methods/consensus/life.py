@@ -18,28 +18,21 @@ may die: then they wait for the stop, since it may fall to them to notice a deat
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
-from functools import partial
 
 import numpy as np
 
 from distsel.methods.consensus.checks.check import Check
 from distsel.methods.consensus.checks.leader import Leader
-from distsel.methods.consensus.checks.orders import (
-    MINIMA,
-    Census,
-    Do,
-    Report,
-    matrix_size,
-    order_records,
-)
+from distsel.methods.consensus.checks.orders import Do, Report, census, order_records
 from distsel.methods.consensus.checks.poll import Poll
 from distsel.methods.consensus.costs import Choice, Costs
 from distsel.methods.consensus.setup.election import Election
+from distsel.methods.consensus.setup.peers import Peers
 from distsel.methods.consensus.setup.routes import Routes
-from distsel.methods.consensus.solver import Briefing, Solver
+from distsel.methods.consensus.solver import Algorithm, BlockProblem, BlockSolver
 from distsel.methods.matrices import lower_triangles, outer, unpack
 from distsel.methods.newest import Newest
 from distsel.node.contract import (
@@ -60,8 +53,6 @@ from distsel.node.contract import (
     Vector,
 )
 from distsel.node.states import following
-
-TREE_DEGREE = 4.0  # a hub of the tree would otherwise slow every edge that it has
 
 
 class State(IntEnum):
@@ -88,30 +79,25 @@ ITERATING = {State.SOLVING, State.CHECKING}
 
 
 class Life:
-    def __init__(
-        self, solver: Callable[[Block, Settings, Costs], Solver], block: Block, settings: Settings
-    ) -> None:
-        # Its own copy: a link is dropped by giving it a reliability of 0, which every part sees.
-        block = replace(block, reliabilities=block.reliabilities.copy())
-        self._block, self._settings = block, settings
-        rows, self._matrix = block.size, matrix_size(settings)
-        self._costs = Costs(block, settings)
-        self._solver = solver(block, settings, self._costs)
-        orders = order_records(settings)
-        self._election = Election(block, settings, self._census(), orders["start"])
-        self._routes = Routes(block, settings.sensors)
-        report_size = len(Report._fields) + self._matrix
-        self._poll = Poll(block, self._election, settings.lossy, orders, report_size, MINIMA)
-        self._whitening = np.zeros((rows, settings.dimension, settings.dimension))  # P
-        self._information = np.zeros((rows, self._matrix))  # P B_i P', packed
-        self._checks = Check(block, settings, self._costs, self._solver, self._information)
-        self._newest = Newest(len(block.owners))
-        self._leaders: dict[int, Leader] = {}
-        parts = self._election, self._routes, self._poll, self._checks.repair, self._solver
-        self.topics = {name: record for part in parts for name, record in part.topics.items()}
+    _problem: BlockProblem  # these two are made at the start
+    _solver: BlockSolver
 
-        self.status = np.zeros(rows, dtype=np.intp)
-        self.stage = np.zeros(rows, dtype=np.intp)
+    def __init__(self, algorithm: Algorithm, block: Block, settings: Settings) -> None:
+        self._algorithm, self._block, self._settings = algorithm, block, settings
+        rows, edges, orders = block.size, len(block.owners), order_records(settings)
+        self._costs = Costs(block, settings)
+        own_census = census(block, settings, self._costs)
+        self._election = Election(block, settings, own_census, orders["start"])
+        self._routes, self._peers = Routes(block, settings.sensors), Peers(block)
+        self._poll = Poll(block, self._election, settings, orders)
+        self._checks = Check(block, settings, self._costs, algorithm.shared_prices)
+        self._newest = Newest(edges, of_each_topic=True)
+        self._leaders: dict[int, Leader] = {}
+        parts = self._election, self._routes, self._peers, self._poll, self._checks.repair
+        self.topics = {name: record for part in parts for name, record in part.topics.items()}
+        self.topics |= algorithm.topics
+
+        self.status, self.stage = np.zeros((2, rows), dtype=np.intp)
         self.progress: Sequence[ProgressReport] = ()
         self._states = np.full(rows, State.ELECTING)
         self._present = {State.ELECTING}  # the states that some row is in
@@ -122,33 +108,15 @@ class Life:
             "retire": self._retire,
             "stop": self._stop,
         }
-        self._tree = np.zeros(len(block.owners), dtype=bool)  # the edges on which orders may come
-
-    def _census(self) -> Vector:
-        """Each row's part of the sums that the election brings to the leader."""
-        block, settings = self._block, self._settings
-        best_link = np.zeros(block.size)
-        np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
-        cost = self._costs.nodes.sum(axis=1) + self._costs.sending + self._costs.utilities
-        too_weak = self._costs.too_weak
-        census = Census(
-            uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
-            cheapness=1 / np.where(cost > 0, cost, 1.0),
-            ceiling=self._costs.ceiling(),
-            overloaded=(too_weak & (block.min_rates > 0))
-            | (block.min_rates * block.max_rates > best_link),
-        )
-        return np.column_stack(
-            [*census, outer(block.regressors * ~too_weak[:, None])[:, : self._matrix]]
-        )
+        self._tree = np.zeros(edges, dtype=bool)  # the edges on which orders may come
+        self._made_at = 0  # the round in which the solver was made; 0 until one is
 
     def step(self, round_: int, inbox: Inbox, awake: Mask | None = None) -> list[Post]:
         posts: list[Post] = []
-        inbox, self._solver.skipping = self._newest(inbox), None if awake is None else ~awake
-        self._poll.read(inbox)
+        inbox = self._newest(inbox)
+        self._poll.read(round_, inbox)
+        self._peers.read(inbox)
         self._notice_orders()
-        if self._present & ITERATING:
-            self._solver.absorb(round_, inbox)
         if State.ELECTING in self._present:
             posts += self._vote(round_, inbox)
         if self._settings.route_prices and (State.ELECTING in self._present or "route" in inbox):
@@ -157,15 +125,29 @@ class Life:
             self._preside(round_, row, leader)
         for kind, rows, orders in self._poll.due(round_):
             self._obey[kind](round_, rows, orders)
+        passing = self._poll.passing()
         if self._present & ITERATING:
-            posts += self._solver.act(round_)
+            posts += self._iterate(round_, inbox, awake, passing)
         if State.CHECKING in self._present or "offer" in inbox:
             posts += self._carry_on_check(round_, inbox)
-        posts += self._poll.posts()
+        if passing:
+            posts += self._tell_degrees(passing)
+        posts += self._poll.posts(passing)
         if State.STOPPED in self._present:
             *_, running = self._edges_by_state
             posts = [post.only(running[post.edges]) for post in posts]
         return [post for post in posts if len(post.edges)]
+
+    def _iterate(
+        self, round_: int, inbox: Inbox, awake: Mask | None, passing: dict[str, Mask]
+    ) -> list[Post]:
+        """Where an order must be repeated, the solver that it ends leaves the air to it."""
+        heard = inbox if round_ > self._made_at else None
+        if not (self._settings.lossy and passing.keys() - {"check"}):
+            return self._solver.step(round_, heard, awake)
+        free = ~np.any([rows for kind, rows in passing.items() if kind != "check"], axis=0)
+        posts = self._solver.step(round_, heard, free if awake is None else free & awake)
+        return [post.only(free[self._block.owners[post.edges]]) for post in posts]
 
     def _move(self, event: str, rows: Indices) -> None:
         states = self._states[rows]
@@ -185,7 +167,7 @@ class Life:
             self._move("order heard", np.flatnonzero(told))
 
     def listening(self, round_: int) -> Mask:
-        listening = self._solver.listening(round_) | self._tree
+        listening = self._solver.listening(round_) | self._tree if self._made_at else self._tree
         if self._present == {State.SOLVING}:
             return listening
         starting, checking, running = self._edges_by_state
@@ -200,19 +182,31 @@ class Life:
 
     def observed(self) -> Observed:
         """In the user's units, of the rows that are iterating."""
-        (copies, flow_prices), states = self._solver.prices(), self._states
-        rows = np.flatnonzero((states == State.SOLVING) | (states == State.CHECKING))
-        values = {"flow_price": flow_prices[rows]}
-        if self._matrix:
-            whitening, whitened = self._whitening[rows], unpack(copies, self._settings.dimension)
-            values["Y"] = whitening.swapaxes(1, 2) @ whitened[rows] @ whitening
-        return {name: dict(zip(rows.tolist(), values[name], strict=True)) for name in values}
+        if not self._present & ITERATING:
+            return {}
+        settings, states = self._settings, self._states
+        rows = np.flatnonzero((states == State.SOLVING) | (states == State.CHECKING)).tolist()
+        values = {
+            name: {row: by_row[row] for row in rows if row in by_row}
+            for name, by_row in self._solver.recorded().items()
+        }
+        if settings.problem != "links":
+            factor, whitened = (
+                self._problem.factor,
+                unpack(self._solver.Y[rows], settings.dimension),
+            )
+            values["Y"] = dict(
+                zip(rows, settings.gamma * factor.T @ whitened @ factor, strict=True)
+            )
+        return values
 
     def proof(self) -> Proof | None:
         return next(filter(None, (leader.proof() for leader in self._leaders.values())), None)
 
     def _iterate_or(self, choice: Choice, chosen: Mask) -> tuple[Vector, Vector]:
-        rates, links = self._solver.iterate()
+        if not self._made_at:
+            return choice.nodes[:, 0], choice.probabilities
+        rates, links = self._solver.x
         return (
             np.where(chosen, choice.nodes[:, 0], rates),
             np.where(chosen[self._block.owners], choice.probabilities, links[:, OUT]),
@@ -222,52 +216,59 @@ class Life:
         posts = self._election.step(round_, inbox, self._states == State.ELECTING)
         while self._election.elected:
             row, outcome = self._election.elected.popitem()
-            self._leaders[row] = Leader(self._settings, self._solver.starts_again, *outcome)
+            self._leaders[row] = Leader(self._settings, self._algorithm.starts_again, *outcome)
         return posts
 
     def _preside(self, round_: int, row: int, leader: Leader) -> None:
         if (sums := self._poll.totals.pop(row, None)) is not None:
             leader.hear(round_, sums)
-        if order := leader.order(round_, partial(self._solver.information_price, row)):
+        if order := leader.order(round_, lambda: self._solver.Y[row]):
             self._poll.issue(order[0], np.array([row]), order[1])
             self._notice_orders()
 
+    def _tell_degrees(self, passing: dict[str, Mask]) -> list[Post]:
+        election, peers = self._election, self._peers
+        if "start" in passing and not self._made_at:
+            strong = election.strong & (not self._settings.tree_consensus)
+            return [peers.tell(passing["start"], election.tree | strong)]
+        if "retire" in passing:
+            _, needed = self._core()
+            return [peers.tell(passing["retire"], (election.tree | peers.edges) & needed)]
+        return []
+
+    def _make_solver(self, round_: int, problem: BlockProblem) -> None:
+        self._problem, self._made_at = problem, round_
+        self._solver = self._algorithm.make(problem)
+        # Late mail from the last solver, perhaps in other units, would throw this one far off.
+        self._newest.ignore_before(round_)
+
     def _start(self, round_: int, rows: Indices, orders: Records) -> None:
-        block, settings, m = self._block, self._settings, self._settings.dimension
-        whitening = self._whitening
-        if self._matrix:
-            whitening[rows] = lower_triangles(orders["whitening"], m)
-            whitened = (whitening * block.regressors[:, None, :]).sum(axis=2)
-            self._information[rows] = outer(whitened[rows])
-        scales = np.ones((3, block.size))
-        scales[:, rows] = orders["cost"], orders["typical information"], orders["sensors"]
-        election = self._election
-        self._tree = election.tree
-        consensus = election.tree if settings.tree_consensus else election.tree | election.strong
-        degrees = np.column_stack([election.degrees[block.owners], election.peer_degrees])
-        link_prices = np.zeros((len(block.owners), 2))
-        if settings.route_prices:
-            link_prices = settings.alpha_links * self._routes.prices()
-        for row, leader in self._leaders.items():
-            if leader.criterion and row in rows:
-                self._solver.appoint(row, leader.criterion)
-        self._solver.start(
-            round_,
-            Briefing(
-                rows=block.marking(rows),
-                factors=whitening / np.sqrt(settings.gamma),
-                information=self._information,
-                cost=scales[0],
-                typical_information=scales[1],
-                sensors=scales[2],
-                link_prices=link_prices,
-                parents=election.parents,
-                consensus=consensus,
-                degrees=degrees.clip(1, TREE_DEGREE if settings.tree_consensus else np.inf),
-            ),
+        block, settings, order = self._block, self._settings, orders[0]
+        whitening = np.zeros((settings.dimension, settings.dimension))  # P
+        if settings.problem != "links":
+            (whitening,) = lower_triangles(orders["whitening"][:1], settings.dimension)
+        information = outer((whitening * block.regressors[:, None, :]).sum(axis=2))
+        self._checks.start(information)
+        self._tree = self._election.tree
+        problem = BlockProblem(
+            block=block,
+            settings=settings,
+            rows=block.marking(rows),
+            costs=self._costs,
+            margins=self._checks.margins,
+            published=self._checks.published,
+            information=information,
+            factor=whitening / np.sqrt(settings.gamma),
+            sensors=int(order["sensors"]),
+            typical_cost=float(order["cost"]),
+            typical_information=float(order["typical information"]),
+            peers=self._peers.edges,
+            degrees=self._peers.degrees(),
+            parents=self._election.parents,
+            first_link_prices=settings.route_prices * settings.alpha_links * self._routes.prices(),
+            started=round_,
         )
-        # After a change of units, a late price in the old ones would throw the iterates far off.
-        self._newest.ignore_before(round_, block.marking(rows)[block.owners])
+        self._make_solver(round_, problem)
         self.stage[rows] = Stage.RELAXED
         self._move("start", rows)
 
@@ -276,25 +277,38 @@ class Life:
         self._checks.begin(round_, rows, orders)
         self._move("check", rows)
 
-    def _retire(self, round_: int, rows: Indices, orders: Records) -> None:
-        """The last check has told each node who is in the core: by its offers, and its reports."""
-        block, election, checks = self._block, self._election, self._checks
-        told = block.marking(rows)
+    def _core(self) -> tuple[Mask, Mask]:
+        """The rows that stay, and the edges that they need, as the last check has told them."""
+        block, election = self._block, self._election
         # A node stays if the plan uses it or a node below it in the tree, or if it is the leader.
-        to_used_branch = self._poll.reported(Report._fields.index("used")) > 0
-        staying = checks.in_use() | (block.total(to_used_branch) > 0) | (election.parents < 0)
+        to_used_branch = self._poll.reported(Report._fields.index("core")) > 0
+        staying = self._checks.in_use() | (block.total(to_used_branch) > 0) | (election.parents < 0)
         upward, uplinks = election.tree & ~election.children, block.peers >= self._settings.sensors
-        needed = to_used_branch | checks.repair.open_links()
-        dropped = told[block.owners] & ~(needed | ((upward | uplinks) & staying[block.owners]))
+        needed = to_used_branch | self._checks.repair.open_links()
+        return staying, needed | ((upward | uplinks) & staying[block.owners])
 
+    def _retire(self, round_: int, rows: Indices, orders: Records) -> None:
+        block, election, told = self._block, self._election, self._block.marking(rows)
+        staying, needed = self._core()
+        dropped = told[block.owners] & ~needed
         self._carry_out(rows, orders)
-        block.reliabilities[dropped] = 0
-        self._solver.narrow(round_, told & ~staying, dropped)
+        self._checks.drop(dropped)
         self._poll.unchecked |= dropped  # no more checks go down these, or reports come up
+        core = replace(
+            self._problem,
+            block=replace(block, reliabilities=block.reliabilities * needed[:, None]),
+            rows=told & staying,
+            sensors=int(orders["sensors"][0]),
+            peers=self._peers.edges,
+            degrees=self._peers.degrees(),
+            first_link_prices=np.zeros(block.reliabilities.shape),
+            is_core=True,
+        )
+        self._make_solver(round_, core)
         retiring = np.flatnonzero(told & ~staying)
         self._move("retire", retiring)
         if self._settings.mortal:
-            self._tree &= ~dropped | upward
+            self._tree &= ~dropped | ~election.children
         else:
             self._tree &= ~dropped
             self._poll.finished |= dropped
@@ -302,7 +316,7 @@ class Life:
             self._move("stop", retiring)
 
     def _stop(self, round_: int, rows: Indices, orders: Records) -> None:
-        self._carry_out(rows, orders)
+        self._checks.keep(rows[orders["do"] & Do.KEEP > 0], self.stage == Stage.RELAXED)
         self.status[rows] = orders["status"]
         self._move("stop", rows)
 
@@ -312,13 +326,14 @@ class Life:
         def told(do: Do) -> Indices:
             return rows[orders["do"] & do > 0]
 
-        self._checks.keep(self._block.marking(told(Do.KEEP)), self.stage == Stage.RELAXED)
-        self._checks.change_weights(rows, orders)
+        self._checks.keep(told(Do.KEEP), self.stage == Stage.RELAXED)
+        self._checks.change_weights(rows, orders, self._solver)
         self.stage[told(Do.REWEIGHT)] = Stage.REWEIGHTING
         self.stage[told(Do.ROUND if self._settings.drain else Do.POLISH)] = Stage.ROUNDING
 
     def _carry_on_check(self, round_: int, inbox: Inbox) -> list[Post]:
-        posts, rows = self._checks.step(round_, inbox, self._states == State.CHECKING)
+        checking = self._states == State.CHECKING
+        posts, rows = self._checks.step(round_, inbox, checking, self._solver)
         if len(rows):
             self._poll.submit(rows, self._checks.repair.serials[rows], self._checks.reports(rows))
             self._move("report due", rows)

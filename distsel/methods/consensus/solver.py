@@ -1,70 +1,91 @@
-"""What a solver of the convex problem offers to the protocol that runs it."""
+"""A solver of the relaxed problem, as the sensors' protocol sees it.
+
+It is the public `distsel.Solver`, written over a block of sensors: it is made from its problem,
+`step` takes what was heard and gives what to say, and the checks read `x`, `Y` and `link_prices`.
+It is made anew whenever the problem changes shape.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from distsel.methods.consensus.criteria import Criterion
-from distsel.node.contract import Inbox, Indices, Mask, Post, Vector
+from distsel.methods.consensus.costs import Costs
+from distsel.node.contract import Block, Inbox, Indices, Mask, Observed, Post, Settings, Vector
 
 
 @dataclass(frozen=True, eq=False)
-class Briefing:
-    """What the sensors know once the leader's first order has come. Arrays have every row."""
+class BlockProblem:
+    """What each row knows of the problem, in the units that the leader has sent.
 
-    rows: Mask  # the sensors that start now
-    factors: Vector  # F = P / sqrt(gamma)
+    Between steps, only the weights in `costs`, the `margins` and the `published` prices change.
+    """
+
+    block: Block  # a link that is no longer used has a reliability of 0
+    settings: Settings
+    rows: Mask  # the sensors that take part
+    costs: Costs
+    margins: Vector  # gamma's demand, and the minimum rates, are raised by this fraction
+    published: Vector  # the leader's Y at the last check, packed; 0 before the first
     information: Vector  # P B_i P', packed
-    cost: Vector  # a typical sensor's cost at full rate
-    typical_information: Vector  # a typical sensor's tr(P B_i P')
-    sensors: Vector  # how many take part
-    link_prices: Vector  # a first guess at each edge's (out, in) prices
+    factor: Vector  # F = P / sqrt(gamma)
+    sensors: int  # how many take part
+    typical_cost: float  # of a sensor at full rate
+    typical_information: float  # a typical sensor's tr(P B_i P')
+    peers: Mask  # the edges on which Y is agreed
+    degrees: Vector  # each edge's (own, other) end's number of peers
     parents: Indices  # the edge towards the leader; -1 at the leader
-    consensus: Mask  # the edges on which the price of information is agreed
-    degrees: Vector  # each edge's (own, other) end's number of such edges
+    first_link_prices: Vector  # a guess at each edge's (out, in) prices
+    started: int  # the round in which these units came into use
+    is_core: bool = False
+
+    @property
+    def links(self) -> Mask:
+        """The edges that carry data to or from another sensor."""
+        block = self.block
+        to_sensors = block.peers < self.settings.sensors
+        return self.rows[block.owners] & to_sensors & block.reliabilities.any(axis=1)
+
+    @property
+    def extent(self) -> float:
+        """Where one sensor has more than enough information, rates are about this small."""
+        return min(1.0, 1 / self.typical_information)
+
+    def rate_bounds(self) -> tuple[Vector, Vector]:
+        lowest = self.block.min_rates * (1 + self.margins) * self.rows
+        return lowest, np.maximum(lowest, self.rows & ~self.costs.too_weak)
 
 
-class Solver(Protocol):
-    topics: dict[str, np.dtype[Any]]
-    shared_prices: bool  # whether both ends of a link are sure to hold the same price
-    starts_again: bool  # whether it gains by a new start in better units
-    margins: Vector  # the demand is raised by this fraction
-    skipping: Mask | None  # the rows that are not awake in this round, and keep their iterate
-
-    def start(self, round_: int, briefing: Briefing) -> None: ...
-
-    def appoint(self, row: int, criterion: Criterion) -> None:
-        """This row is the leader."""
-
-    def announce(self, rows: Mask, prices: Vector) -> None:
-        """A check has brought these rows the leader's Y."""
-
-    def narrow(self, round_: int, retiring: Mask, dropped: Mask) -> None:
-        """From now on these rows are off, and nothing is said on these edges."""
-
-    def absorb(self, round_: int, inbox: Inbox) -> None:
-        """Update the prices with what the neighbours sent in the last round."""
-
-    def act(self, round_: int) -> list[Post]:
-        """Choose the own variables at those prices."""
+class BlockSolver(Protocol):
+    def step(self, round_: int, heard: Inbox | None, awake: Mask | None) -> list[Post]:
+        """One iteration. `heard` is None in the first. A row that is not `awake` stands still."""
 
     def listening(self, round_: int) -> Mask:
-        """The edges on which the other end's solver may speak in this round."""
+        """The edges on which the other end may speak in this round, or either uses a link."""
 
-    def in_use(self) -> Mask:
-        """At least the edges on which either end's iterate or `link_prices` call for an offer."""
-
-    def iterate(self) -> tuple[Vector, Vector]:
+    @property
+    def x(self) -> tuple[Vector, Vector]:
         """The rates, and each edge's (out, in) probabilities."""
 
-    def link_prices(self) -> tuple[Vector, Mask]:
-        """What each edge's (out, in) probabilities are charged, and where that matters."""
+    @property
+    def Y(self) -> Vector:
+        """Each row's copy of the price of information, packed."""
 
-    def prices(self) -> tuple[Vector, Vector]:
-        """For the observer: each row's copy of Y, packed, and the price of its flow."""
+    @property
+    def link_prices(self) -> Vector:
+        """What each edge's (out, in) probabilities are charged."""
 
-    def information_price(self, row: int) -> Vector:
-        """The leader's copy of Y, packed."""
+    def recorded(self) -> Observed:
+        """What else the observer may see."""
+
+
+class Algorithm(NamedTuple):
+    """What must be known of a solver before one is made."""
+
+    make: Callable[[BlockProblem], BlockSolver]
+    topics: dict[str, np.dtype[Any]]
+    shared_prices: bool = False  # whether both ends of a link are sure to hold the same price
+    starts_again: bool = True  # whether it gains by a new start in better units

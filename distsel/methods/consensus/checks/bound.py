@@ -17,7 +17,7 @@ from distsel.methods.consensus.costs import Costs
 from distsel.methods.weights import own_weights
 from distsel.node.contract import IN, OUT, Block, Mask, Settings, Vector
 
-ROUNDING = 1e-13  # of the prices' sizes. It comes off the bound, so huge prices prove nothing.
+ROUNDING = 1e-13  # each price is moved by this share against the bound, so huge ones prove nothing
 
 
 class Reduced(NamedTuple):
@@ -50,15 +50,10 @@ class Bound:
         self, rows: Mask, worth: Vector, link_prices: Vector, budgets: Vector
     ) -> tuple[Vector, Vector]:
         """The bound, and what the minimum rate costs at the margin."""
-        reduced = self._reduced(rows, worth, link_prices)
-        bound, margin = self._least(reduced, budgets)
-        sizes = np.abs(worth) + self._block.total(np.abs(link_prices).sum(axis=1))
-        return bound - ROUNDING * sizes, margin
-
-    def _least(self, reduced: Reduced, budgets: Vector) -> tuple[Vector, Vector]:
-        weights = self._costs.nodes
+        worth, link_prices = (1 + ROUNDING) * worth, link_prices - ROUNDING * np.abs(link_prices)
+        reduced, weights = self._reduced(rows, worth, link_prices), self._costs.nodes
         if self._problem == "links":
-            return self._with_utilities(reduced)
+            return self._in_link_selection(reduced)
         if self._problem == "ssrls":
             waking = reduced.awake + np.minimum(reduced.rate, 0)
             bound, margin = self._under_cap(reduced, waking, budgets, weights[:, 1])
@@ -80,7 +75,7 @@ class Bound:
         forced = self._block.min_rates * np.maximum(cost, 0)
         return most * np.minimum(cost, 0) + forced - reduced.sum_price, forced
 
-    def _with_utilities(self, reduced: Reduced) -> tuple[Vector, Vector]:
+    def _in_link_selection(self, reduced: Reduced) -> tuple[Vector, Vector]:
         """Link selection: each variable is at the minimum of its own T^2 or -log r."""
         block, rate = self._block, reduced.rate
         best = np.minimum(-reduced.out / 2, 1)
@@ -105,7 +100,7 @@ class Bound:
     def _local_prices(self, rows: Mask, nodes: Vector, links: Vector) -> tuple[Vector, Vector]:
         program = self._projection
         program.node_steps[:] = program.link_steps[:] = self._long_step
-        if self._costs.utilities:
+        if self._costs.selects_links:
             program.link_steps[:] = 0.5, self._long_step  # the step at which the pull is T^2
         program.lowest[:] = np.where(rows, self._block.min_rates, 0.0)
         program.node_centres[:] = -program.node_steps * nodes

@@ -8,15 +8,17 @@ whether to keep that plan, and how to change the weights.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from distsel.methods.consensus.checks.bound import Bound
-from distsel.methods.consensus.checks.orders import Do, Report
+from distsel.methods.consensus.checks.orders import Do, Report, matrix_size
 from distsel.methods.consensus.checks.poll import NEVER
 from distsel.methods.consensus.checks.repair import Repair, within_bounds
 from distsel.methods.consensus.costs import Choice, Costs, choice_of
-from distsel.methods.consensus.solver import Solver
-from distsel.methods.matrices import lower_triangles, pack
+from distsel.methods.consensus.solver import BlockSolver
+from distsel.methods.matrices import lower_triangles, pack, packed_size
 from distsel.node.addresses import join
 from distsel.node.contract import Block, Inbox, Indices, Mask, Post, Records, Settings, Vector
 
@@ -25,15 +27,16 @@ LEVELS = 1000  # nodes are ranked by nu in so many steps, and ties go to the low
 
 
 class Check:
-    def __init__(
-        self, block: Block, settings: Settings, costs: Costs, solver: Solver, information: Vector
-    ) -> None:
-        """`information` is each row's whitened B_i, packed. It is filled in at the start."""
-        self._block, self._settings, self._costs, self._solver = block, settings, costs, solver
-        self._information, rows, edges = information, block.size, len(block.owners)
-        self.repair = Repair(block, settings, solver.shared_prices)
+    def __init__(self, block: Block, settings: Settings, costs: Costs, shared_prices: bool) -> None:
+        block = replace(block, reliabilities=block.reliabilities.copy())  # for `drop`
+        self._block, self._settings, self._costs = block, settings, costs
+        rows, edges = block.size, len(block.owners)
+        self.repair = Repair(block, settings, shared_prices)
         self._bound = Bound(block, settings, costs)
-        self._worth = np.zeros(rows)  # <Y, B_i> at the leader's price
+        # Each row's whitened B_i, and the leader's last Y, packed.
+        self._information, self.published = np.zeros((2, rows, packed_size(settings.dimension)))
+        self.margins = np.zeros(rows)
+        self._unfrozen: tuple[Indices, Records] | None = None  # rows, and their orders
         self._budgets = np.full(rows, np.inf)  # the bound need not count plans that cost more
         self._settle_from, self._report_at = np.full((2, rows), NEVER)
         self.offering = np.zeros(edges, dtype=bool)  # the edges on which the repair may speak
@@ -42,25 +45,36 @@ class Check:
         self.keeps = np.zeros(rows, dtype=bool)  # the rows that have been told to keep a plan
         self._challenged, self._suspects = np.zeros((2, rows), dtype=bool)  # ever, and now
 
+    def start(self, information: Vector) -> None:
+        """In new units."""
+        self._information, self.published[:] = information, 0
+
+    def drop(self, edges: Mask) -> None:
+        """The links on these edges are never used again."""
+        self._block.reliabilities[edges] = 0
+
     def begin(self, round_: int, rows: Indices, orders: Records) -> None:
-        settings, solver, mask = self._settings, self._solver, self._block.marking(rows)
-        solver.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
-        prices = np.zeros_like(self._information)
-        if prices.size:
+        """Before the solver's step of this round, after which the iterate is frozen."""
+        settings, self._unfrozen = self._settings, (rows, orders)
+        self.margins[rows], self._budgets[rows] = orders["margin"], orders["budget"]
+        if matrix_size(settings):
             roots = lower_triangles(orders["price"], settings.dimension)
-            prices[rows] = pack((roots[:, :, None, :] * roots[:, None, :, :]).sum(axis=3))
-        self._worth[rows] = (prices * self._information).sum(axis=1)[rows]
-        solver.announce(mask, prices)
-        floors = np.where(orders["do"] & Do.ROUND, max(settings.delta, DUST), DUST)
-        self.repair.begin(mask, orders["serial"], floors, solver.iterate(), *solver.link_prices())
-        edges = mask[self._block.owners]
-        self.offering[edges] = solver.in_use()[edges]
+            self.published[rows] = pack((roots[:, :, None, :] * roots[:, None, :, :]).sum(axis=3))
         settle = orders["settle"].astype(np.intp)
         self._settle_from[rows] = round_ + (settle // 2 if settings.lossy else 1)
         self._report_at[rows] = round_ + settle
 
-    def step(self, round_: int, inbox: Inbox, checking: Mask) -> tuple[list[Post], Indices]:
+    def step(
+        self, round_: int, inbox: Inbox, checking: Mask, solver: BlockSolver
+    ) -> tuple[list[Post], Indices]:
         """The repair's posts, and the rows whose report is due."""
+        if self._unfrozen:
+            (rows, orders), self._unfrozen = self._unfrozen, None
+            mask = self._block.marking(rows)
+            floors = np.where(orders["do"] & Do.ROUND, max(self._settings.delta, DUST), DUST)
+            self.repair.begin(mask, orders["serial"], floors, solver.x, solver.link_prices)
+            edges = mask[self._block.owners]
+            self.offering[edges] = solver.listening(round_)[edges]
         posts = self.repair.step(inbox, checking, checking & (round_ >= self._settle_from))
         return posts, np.flatnonzero(checking & (round_ >= self._report_at))
 
@@ -68,7 +82,8 @@ class Check:
         """Each row's `Report`, followed by the information that its repaired rate gives."""
         block, repair, costs, choice = self._block, self.repair, self._costs, self.repair.choice()
         ending = block.marking(rows)
-        bound, worth = self._bound.at(ending, self._worth, repair.prices(), self._budgets)
+        rate_worth = (self.published * self._information).sum(axis=1)
+        bound, worth = self._bound.at(ending, rate_worth, repair.prices(), self._budgets)
         report = Report(
             weakest=self._weakness(choice),
             weakest_kept=self._weakness(self.kept),
@@ -79,10 +94,11 @@ class Check:
             digest=repair.digest(),
             starved=repair.rates < block.min_rates * (1 - 1e-9),
             worth=worth,
-            used=self.in_use(),
+            core=self.in_use(),
             suspect=choice.nodes[:, 1] * self._suspects,
         )
-        return np.column_stack([*report, repair.rates[:, None] * self._information])[rows]
+        information = repair.rates[:, None] * self._information[:, : matrix_size(self._settings)]
+        return np.column_stack([*report, information])[rows]
 
     def in_use(self) -> Mask:
         """The rows that the last check's plan needs, or that have a link open."""
@@ -95,15 +111,15 @@ class Check:
         dispensable = (awake > 0) & ~self._challenged & (self._block.min_rates == 0)
         return np.where(dispensable, ranks, np.inf)
 
-    def keep(self, rows: Mask, relaxing: Mask) -> None:
+    def keep(self, told: Indices, relaxing: Mask) -> None:
         """The last check's plan is the best so far."""
-        if rows.any():
-            checked = self.repair.choice()
+        if len(told):
+            rows, checked = self._block.marking(told), self.repair.choice()
             self.keeps |= rows
             self.kept = self.kept.taking(checked, rows, self._block)
             self.relaxed = self.relaxed.taking(checked, rows & relaxing, self._block)
 
-    def change_weights(self, rows: Indices, orders: Records) -> None:
+    def change_weights(self, rows: Indices, orders: Records, solver: BlockSolver) -> None:
         block, costs = self._block, self._costs
         if not (orders["do"] & (Do.REWEIGHT | Do.CHALLENGE | Do.POLISH)).any():
             return
@@ -116,7 +132,7 @@ class Check:
         suspects = block.marking(rows[orders["suspect"] == block.addresses[rows]])
         self._challenged |= suspects
         self._suspects[rows] = suspects[rows]
-        iterate = within_bounds(block, *self._solver.iterate())
+        iterate = within_bounds(block, *solver.x)
         costs.reweight(reweight, choice_of(block, *iterate), factors, suspects)
         costs.reweight(challenge, self.kept, factors, suspects)
         costs.confine(polish, self.kept)

@@ -13,13 +13,19 @@ from collections.abc import Callable
 import numpy as np
 
 from distsel.methods.consensus.checks.bound import ROUNDING
-from distsel.methods.consensus.checks.orders import Census, Do, Report, order_records
+from distsel.methods.consensus.checks.orders import (
+    CORE_PERIOD,
+    PERIOD,
+    Census,
+    Do,
+    Report,
+    order_records,
+)
 from distsel.methods.consensus.checks.poll import following_serial
 from distsel.methods.consensus.checks.repair import HIGHEST_PRICE, between
 from distsel.methods.consensus.checks.stages import Decision, Stages, Verdict
 from distsel.methods.consensus.checks.units import Misfit, Units
 from distsel.methods.consensus.criteria import Criterion
-from distsel.methods.consensus.proximal.agreement import CORE_PERIOD, PERIOD
 from distsel.methods.matrices import unpack
 from distsel.node.contract import NO_PLAN_EXISTS, Proof, Records, Settings, Status, Vector
 
@@ -46,7 +52,9 @@ class Leader:
         self._lead = -(-reach // 7) if settings.lossy else reach
         # The rounds that a repair gets at first: to cross the tree, and for a few offers more.
         self._settle = min(self._lead, PERIOD) + (10 if settings.lossy else 4)
+        self._hop = 1 + settings.delay  # for the last sensors to tell their peers their degrees
         self._serial = 0
+        self._core = 0  # how many sensors the last check's plan would keep at work
         self._margin, self._budget = 0.0, np.inf
         self._typical_cost = sensors / self._census.cheapness
         self._support = 0.0  # h(Y), at the price of the check under way
@@ -98,10 +106,10 @@ class Leader:
             self._decision, self._started, self._ending = Decision(Do.NOTHING), True, status
             return self._order("stop", round_ + self._reach, do, status)
         if not self._started:
-            return self._start(round_ + self._reach)
+            return self._start(round_ + self._reach + self._hop)
         # Where energy is the cost, the relaxed plan is only rounded, and that needs every link.
         if not (self._stages.relaxing or self._retired or self._settings.drain):
-            return self._retire(round_ + self._reach)
+            return self._retire(round_ + self._reach + self._hop)
         if self._next_check is None or round_ < self._next_check - self._lead:
             return None
         at, self._next_check = self._next_check, None
@@ -121,24 +129,23 @@ class Leader:
     def _start(self, at: int) -> tuple[str, Records]:
         self._started = True
         self._schedule(at + max(PERIOD, self._lead + 1))  # no check is ordered before the start
-        typical_information, whitening = 1.0, np.zeros(0)
+        cost, typical_information, whitening = self._typical_cost, 1.0, np.zeros(0)
         if units := self._units:
-            m = self._settings.dimension
+            m, cost = self._settings.dimension, cost * units.dearness
             typical_information = m / units.rate / self._sensors
             whitening = units.whitening[np.tril_indices(m)]
-        return self._order(
-            "start", at, self._typical_cost, typical_information, self._sensors, whitening
-        )
+        return self._order("start", at, cost, typical_information, self._sensors, whitening)
 
     def _retire(self, at: int) -> tuple[str, Records]:
         """The order also keeps the relaxed plan, and makes the first change of the weights."""
         do, _, epsilon_factor, suspect = self._decision
         self._retired, self._decision = True, Decision(do & Do.ROUND)
         self._schedule(at + self._lead + 1)  # no check is ordered before that
-        return self._order("retire", at, do, epsilon_factor, suspect)
+        return self._order("retire", at, do, epsilon_factor, suspect, self._core)
 
     def hear(self, round_: int, sums: Vector) -> None:
         report = Report(*sums[: len(Report._fields)])
+        self._core = int(report.core)
         feasible = not report.digest and not report.starved
         if self.criterion:
             information = unpack(sums[len(Report._fields) :], self._settings.dimension)
@@ -165,12 +172,8 @@ class Leader:
             self._schedule(round_ + 1 + self._lead)
 
     def _schedule(self, earliest: int) -> None:
-        """Check in step with the restarts, where the iterate is at its best.
-
-        The core's problems are solved only roughly, so it is also checked halfway between them.
-        """
         if self._settings.tol > 0:
-            period = CORE_PERIOD // 2 if self._retired else PERIOD
+            period = CORE_PERIOD if self._retired else PERIOD
             self._next_check = -(-earliest // period) * period
 
     def _publish(self, price: Vector) -> Vector:

@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsel.methods.consensus.checks.poll import HEADER
-from distsel.methods.matrices import packed_size
-from distsel.node.contract import Settings
+from distsel.methods.consensus.costs import Costs
+from distsel.methods.matrices import outer, packed_size
+from distsel.node.contract import OUT, Block, Indices, Settings, Vector
+
+# Checks come in rounds that are multiples of these. The core's problems are solved only roughly.
+PERIOD, CORE_PERIOD = 30, 5
+HEADER = [("serial", "<u2"), ("at", "<u4")]
 
 
 class Do(IntFlag):
@@ -44,11 +48,41 @@ class Report(NamedTuple):
     digest: Any
     starved: Any  # sensors below their minimum rate
     worth: Any  # what the minimum rates cost at the margin
-    used: Any  # the nodes that the plan uses
+    core: Any  # the nodes that the plan uses, and those between them and the leader
     suspect: Any  # how far the challenged node is still awake
 
 
-MINIMA = 2
+MINIMA, CORE = 2, Report._fields.index("core")
+
+
+def census(block: Block, settings: Settings, costs: Costs) -> Vector:
+    """Each row's own part of it."""
+    best_link = np.zeros(block.size)
+    np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
+    cost = costs.nodes.sum(axis=1) + costs.sending + costs.selects_links
+    sums = Census(
+        uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
+        cheapness=1 / np.where(cost > 0, cost, 1.0),
+        ceiling=costs.ceiling(),
+        overloaded=(costs.too_weak & (block.min_rates > 0))
+        | (block.min_rates * block.max_rates > best_link),
+    )
+    information = outer(block.regressors * ~costs.too_weak[:, None])
+    return np.column_stack([*sums, information[:, : matrix_size(settings)]])
+
+
+def empty_report(settings: Settings) -> Vector:
+    """One that changes nothing when it is combined with another."""
+    places = np.arange(len(Report._fields) + matrix_size(settings))
+    return np.where(places < MINIMA, np.inf, 0.0)
+
+
+def combine(reports: Vector, rows: Indices, children: Vector) -> None:
+    """Each child's report goes into that of its row."""
+    unused = reports[:, CORE] == 0
+    np.minimum.at(reports[:, :MINIMA], rows, children[:, :MINIMA])
+    np.add.at(reports[:, MINIMA:], rows, children[:, MINIMA:])
+    reports[:, CORE] += unused & (reports[:, CORE] > 0)
 
 
 def matrix_size(settings: Settings) -> int:
@@ -66,6 +100,6 @@ def order_records(settings: Settings) -> dict[str, np.dtype[Any]]:
     return {
         "start": np.dtype([*HEADER, *scales, ("whitening", "<f8", matrix)]),
         "check": np.dtype([*HEADER, *check, ("price", price, matrix)]),
-        "retire": np.dtype([*HEADER, *weights]),
+        "retire": np.dtype([*HEADER, *weights, ("sensors", "<u2")]),
         "stop": np.dtype([*HEADER, ("do", "u1"), ("status", "u1")]),
     }

@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from distsel.methods.consensus.checks.orders import combine, empty_report
 from distsel.methods.consensus.setup.election import Election
-from distsel.node.contract import Block, Inbox, Indices, Post, Records, Vector
+from distsel.node.contract import Block, Inbox, Indices, Mask, Post, Records, Settings, Vector
 
 NEVER = np.iinfo(np.intp).max
-HEADER = [("serial", "<u2"), ("at", "<u4")]
 
 
 def following_serial(serial: Any) -> Any:
@@ -29,29 +29,21 @@ def following_serial(serial: Any) -> Any:
 
 class Poll:
     def __init__(
-        self,
-        block: Block,
-        tree: Election,
-        lossy: bool,
-        orders: Mapping[str, np.dtype[Any]],
-        report_size: int,
-        minima: int,
+        self, block: Block, tree: Election, settings: Settings, orders: Mapping[str, np.dtype[Any]]
     ) -> None:
-        """`orders` gives each kind of order's record, which starts with HEADER.
+        """`orders` gives each kind of order's record.
 
-        A report's first `minima` numbers are combined by their least, and the rest by their sum.
-        One that would change nothing, as from an idle branch, goes as its serial number alone.
+        A report that would change nothing, as from an idle branch, goes as its serial number alone.
         """
-        self._minima = minima
-        self._block, self._tree, self._lossy = block, tree, lossy
-        self._report = np.dtype([("serial", "<u2"), ("sums", "<f8", (report_size,))])
+        self._block, self._tree, self._lossy = block, tree, settings.lossy
+        self._empty = empty_report(settings)
+        self._report = np.dtype([("serial", "<u2"), ("sums", "<f8", self._empty.shape)])
         self.topics = {**orders, "report": self._report, "empty report": np.dtype("<u2")}
-        self._empty = np.where(np.arange(report_size) < minima, np.inf, 0.0)
         self._orders = {kind: np.zeros(block.size, record) for kind, record in orders.items()}
         self.serials = np.zeros(block.size, dtype=np.uint16)  # of each row's latest order
         self._due_at = {kind: np.full(block.size, NEVER) for kind in orders}
         self._next_due = NEVER
-        self._unsent: dict[str, Indices] = {}
+        self._unsent: dict[str, Mask] = {}
 
         self._own = np.zeros(block.size, self._report)
         self._from_children = np.zeros(len(block.owners), self._report)
@@ -70,13 +62,13 @@ class Poll:
         self.serials[rows] = orders["serial"]
         self._due_at[kind][rows] = orders["at"]
         self._next_due = min(self._next_due, int(orders["at"].min()))
-        self._unsent[kind] = np.append(self._unsent.get(kind, rows[:0]), rows)
+        self._unsent[kind] = self._block.marking(rows) | self._unsent.get(kind, False)
 
     def submit(self, rows: Indices, serials: Records, sums: Vector) -> None:
         self._own["serial"][rows], self._own["sums"][rows] = serials, sums
         self._changed = True
 
-    def read(self, inbox: Inbox) -> None:
+    def read(self, round_: int, inbox: Inbox) -> None:
         for kind in self._orders:
             if post := inbox.get(kind):
                 rows = self._block.owners[post.edges]
@@ -84,6 +76,7 @@ class Poll:
                     new = self._orders[kind]["serial"][rows] == 0
                 else:
                     new = post.records["serial"] == following_serial(self.serials[rows])
+                    new &= (post.records["at"] >= round_) | (kind == "check")
                 if new.any():
                     self.issue(kind, rows[new], post.records[new])
         if post := inbox.get("report"):
@@ -95,7 +88,7 @@ class Poll:
             self._changed = True
 
     def due(self, round_: int) -> list[tuple[str, Indices, Records]]:
-        """The orders that take effect now. One that came late takes effect at once."""
+        """The orders that take effect now. A check or a stop that came late does so at once."""
         if round_ < self._next_due:
             return []
         found = []
@@ -106,30 +99,22 @@ class Poll:
         self._next_due = min(int(due_at.min()) for due_at in self._due_at.values())
         return found
 
-    def posts(self) -> list[Post]:
-        posts = self._pass_orders() if self._unsent or self._lossy else []
-        if self._changed or self._lossy:
-            posts += self._pass_reports()
-        return posts
+    def passing(self) -> dict[str, Mask]:
+        """By kind of order: the rows that pass it on in this round."""
+        passing, self._unsent = self._unsent, {}
+        for kind, orders in self._orders.items() if self._lossy else ():
+            latest = (orders["serial"] == self.serials) & (self.serials > 0)
+            passing[kind] = latest & ((self._due_at[kind] != NEVER) | (kind == "check"))
+        return {kind: rows for kind, rows in passing.items() if rows.any()}
 
-    def _pass_orders(self) -> list[Post]:
+    def posts(self, passing: Mapping[str, Mask]) -> list[Post]:
         owners, posts = self._block.owners, []
-        for kind, orders in self._orders.items():
-            if self._lossy:
-                latest = (orders["serial"] == self.serials) & (self.serials > 0)
-                latest &= (self._due_at[kind] != NEVER) | (kind == "check")
-                wanted = latest[owners] & (self._from_children["serial"] != self.serials[owners])
-            elif kind in self._unsent:
-                speaking = np.zeros(self._block.size, dtype=bool)
-                speaking[self._unsent[kind]] = True
-                wanted = speaking[owners]
-            else:
-                continue
-            wanted &= ~(self.finished if kind == "stop" else self.unchecked)
-            if len(edges := np.flatnonzero(self._tree.children & wanted)):
-                posts.append(Post(kind, edges, orders[owners[edges]], broadcast=True))
-        self._unsent = {}
-        return posts
+        for kind, rows in passing.items():
+            wanted = rows[owners] & (self._from_children["serial"] != self.serials[owners])
+            wanted &= self._tree.children & ~(self.finished if kind == "stop" else self.unchecked)
+            edges = np.flatnonzero(wanted)
+            posts.append(Post(kind, edges, self._orders[kind][owners[edges]], broadcast=True))
+        return posts + self._pass_reports() if self._changed or self._lossy else posts
 
     def _pass_reports(self) -> list[Post]:
         self._changed = False
@@ -144,8 +129,7 @@ class Poll:
             return []
         self._sent[fresh] = self.serials[fresh]
         records = self._own.copy()
-        for combine, part in ((np.minimum, np.s_[: self._minima]), (np.add, np.s_[self._minima :])):
-            combine.at(records["sums"][:, part], owners, reports["sums"][:, part])
+        combine(records["sums"], owners, reports["sums"])
         for row in np.flatnonzero(fresh & (parents < 0)):
             self.totals[int(row)] = records["sums"][row]
         empty = (records["sums"][rows] == self._empty).all(axis=1)

@@ -64,9 +64,8 @@ class Repair:
         floors: Vector,
         iterate: tuple[Vector, Vector],
         prices: Vector,
-        priced: Mask,
     ) -> None:
-        """Freeze the iterate. Values below the floor go. `priced` marks the links to price."""
+        """Freeze the iterate. Values below the floor go."""
         block, edges = self._block, rows[self._block.owners]
         self.serials[rows], self._floors[rows] = serials, floors
         self._unsettled |= rows
@@ -80,7 +79,7 @@ class Repair:
         offered = links[:, IN] > 0
         if not self._shared_prices:  # a sender that hears no price takes it to be zero
             np.minimum(self._prices[:, IN], 0, out=self._prices[:, IN])
-            offered |= priced
+            offered |= self._prices[:, IN] < 0
         self._unsent[edges] = (offered & (block.reliabilities[:, IN] > 0))[edges]
 
     def step(self, inbox: Inbox, checking: Mask, settling: Mask) -> list[Post]:
@@ -123,10 +122,14 @@ class Repair:
                 break
             # Links held down by the rate shrink with it, and the others stay.
             held = block.total(np.where(capped & (used >= caps), leaving * used, 0.0))
-            scale = np.ones(block.size)
+            scale, spared = np.ones((2, block.size))
             scale[short] = np.maximum(outflow - held, 0)[short] / (need - held)[short]
-            self.rates *= scale * (self.rates * scale >= self._floors)
-            self._links[:, IN] *= scale[owners] * (self.rates[owners] > 0 if capped else 1)
+            # So it can take a far smaller cut to keep the rate, and only accept less.
+            shortfall = (need - outflow)[short]
+            spared[short] = 1 - shortfall / np.maximum(inflow[short], shortfall)
+            self.rates *= np.where(spared > scale, 1, scale * (self.rates * scale >= self._floors))
+            self._links[:, IN] *= np.maximum(scale, spared)[owners]
+            self._links[:, IN] *= self.rates[owners] > 0 if capped else 1
             self._links[:, IN] *= self._links[:, IN] >= self._floors[owners]
         edges = rows[owners]
         self.probabilities[edges] = used[edges]

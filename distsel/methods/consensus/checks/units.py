@@ -3,6 +3,10 @@
 The first units whiten the information of all the sensors. Where the best of them can hardly
 deliver, as in a corridor, the plan that is sought lies far out in those units, and the solver
 crawls or overshoots. The checks show what *can* be delivered, so a new start whitens that.
+
+Costs come in units of a typical sensor's. Where the plan hangs on a faint link, the prices are far
+larger than that, and a solver with fixed steps takes very long to raise them. Its plans then fall
+just short of gamma check after check, and a new start has a larger unit of cost.
 """
 
 from __future__ import annotations
@@ -21,13 +25,19 @@ LOST = 0.5  # or the share of the plan's cost that the last few bounds must stay
 FAIR = 2.0  # a plan within this factor of gamma shows what can be delivered
 RIDGE = 1e-3  # for a direction in which nothing has been delivered yet
 UNEVEN = 3.0  # a common rate for all costs about this many times the best plan
+STALLED = 32  # checks in a row whose plan costs less than the optimum, and so misses gamma,
+NEARLY = 1.05  # but by less than this factor: a slow consensus misses it by more
+DEARER = 5.0  # the factor by which the unit of cost then grows
 
 
 class Units:
     """In them, N = I just meets the demand, and takes about `rate` of every sensor."""
 
-    def __init__(self, settings: Settings, whitening: Vector, rate: float) -> None:
+    def __init__(
+        self, settings: Settings, whitening: Vector, rate: float, dearness: float = 1.0
+    ) -> None:
         self.whitening, self.rate = whitening, rate
+        self.dearness = dearness  # the unit of cost, over a typical sensor's
         self.criterion = CRITERIA[settings.criterion](whitening / np.sqrt(settings.gamma))
 
 
@@ -38,6 +48,7 @@ class Misfit:
         """`full_cost` is about that of every sensor at full rate."""
         self._settings, self._full_cost = settings, full_cost
         self._checks, self._patience = 0, float(FIRST_CHECKS)
+        self._short, self._stalled = 0, float(STALLED)
         self._bounds: deque[float] = deque(maxlen=4)
         self._best: tuple[float, Vector, float] | None = None  # quality, information and cost
 
@@ -48,6 +59,10 @@ class Misfit:
         self._checks += 1
         self._bounds.append(bound)
         quality = units.criterion.quality(information)
+        self._short = self._short + 1 if cost < bound and quality < NEARLY else 0
+        if self._short >= self._stalled:
+            self._checks, self._short, self._stalled = 0, 0, LONGER * self._stalled
+            return Units(self._settings, units.whitening, units.rate, DEARER * units.dearness)
         if np.trace(information) > 0 and (not self._best or quality <= max(self._best[0], FAIR)):
             self._best = quality, information, cost
         if self._checks < self._patience or not self._best:
@@ -61,5 +76,8 @@ class Misfit:
         if misfit < MISFIT and max(self._bounds) >= LOST * cost:
             return None
         self._checks, self._patience, self._best = 0, LONGER * self._patience, None
+        self._short = 0
         root = np.linalg.cholesky(share * information)
-        return Units(self._settings, np.tril(np.linalg.solve(root, units.whitening)), rate)
+        return Units(
+            self._settings, np.tril(np.linalg.solve(root, units.whitening)), rate, units.dearness
+        )

@@ -9,7 +9,8 @@ import numpy as np
 from distsel.kernel import bind
 from distsel.methods.consensus.proximal.agreement import Agreement, largest
 from distsel.methods.consensus.proximal.coding import decode, encode
-from distsel.node.contract import Block, Inbox, Mask, Post, Records, Settings, Vector
+from distsel.methods.consensus.solver import BlockProblem
+from distsel.node.contract import Inbox, Mask, Post, Records, Settings, Vector
 
 ROUNDING = 1e-13  # a difference this small is not worth coding
 # Silence, as shares of the disagreement and of the recent change. Twice these can diverge.
@@ -20,34 +21,53 @@ FADE_AFTER = 20  # rounds since a restart. Only the anchor damps the errors, so 
 
 
 class Exchange(Protocol):
-    record: np.dtype[Any]
-
-    def send(self, values: Vector) -> list[Post]:
-        """Publish this round's copies."""
-
-    def receive(self, inbox: Inbox, weight: float) -> None:
+    def receive(self, round_: int, inbox: Inbox, weight: float) -> None:
         """Update the agreement with the other ends' copies."""
 
-    def forget(self, rows: Mask) -> None:
-        """These sensors and their neighbours take all that they have told each other as unsaid."""
+    def send(self) -> list[Post]:
+        """Publish this round's copies."""
+
+    def listening(self) -> Mask:
+        """The edges on which the other end may speak."""
+
+
+class Alone:
+    """An agreement with no other end only holds a variable near its last values."""
+
+    def __init__(self, agreement: Agreement, copies: Vector) -> None:
+        self._agreement, self._copies = agreement, copies
+
+    def receive(self, round_: int, inbox: Inbox, weight: float) -> None:
+        self._agreement.mine[:] = self._copies
+        self._agreement.update(weight)
+
+    def send(self) -> list[Post]:
+        return []
+
+    def listening(self) -> Mask:
+        return self._agreement.members
 
 
 class Changes:
     """For a channel that loses nothing: send a copy when it changes, and silence means the same.
 
-    A link value has a copy for each edge, and the other end sees its columns swapped. The price
-    of information has one copy for the sensor, which it broadcasts.
+    A link has a copy for each edge, and the other end sees its columns swapped. The price of
+    information has one copy for the sensor, which it broadcasts.
     """
 
+    @staticmethod
+    def record(width: int, steps: int, settings: Settings) -> np.dtype[Any]:
+        return np.dtype(("i1", (1 + width,)) if settings.quantize else ("<f8", (width,)))
+
     def __init__(
-        self, topic: str, agreement: Agreement, block: Block, settings: Settings, broadcast: bool
+        self, topic: str, agreement: Agreement, copies: Vector, problem: BlockProblem
     ) -> None:
+        block, settings, broadcast = problem.block, problem.settings, topic == "price"
         self._topic, self._agreement, self._broadcast = topic, agreement, broadcast
-        edges, width = agreement.target.shape
-        self._owners = block.owners
+        self._copies, (edges, width) = copies, agreement.g.shape
         self._sources = block.owners if broadcast else np.arange(edges)
         self._quantize, self._silence = settings.quantize, settings.silence
-        self.record = np.dtype(("i1", (1 + width,)) if settings.quantize else ("<f8", (width,)))
+        self._record = self.record(width, 0, settings)
         self._sent = np.zeros((block.size if broadcast else edges, width))
         self._recent = np.zeros(len(self._sent))  # the largest change of late
         self._fade = 1.0
@@ -65,13 +85,14 @@ class Changes:
             speaking=self._speaking,
         )
 
-    def send(self, values: Vector) -> list[Post]:
+    def send(self) -> list[Post]:
         """Both ends then work with what was sent, not with what was meant."""
+        values = self._copies
         if self._quantize or self._silence:
             change = values - self._sent
             sizes = largest(change)
             rows = (sizes > (self._threshold(sizes) if self._silence else ROUNDING)).nonzero()[0]
-            codes: Records = np.zeros(len(values), self.record)
+            codes: Records = np.zeros(len(values), self._record)
             if self._quantize:
                 codes[rows] = encode(change[rows])
             self._sent[rows] = (
@@ -85,7 +106,7 @@ class Changes:
         records = codes[self._sources[edges]] if self._quantize else self._records[:count]
         return [Post(self._topic, edges, records, self._broadcast)]
 
-    def receive(self, inbox: Inbox, weight: float) -> None:
+    def receive(self, round_: int, inbox: Inbox, weight: float) -> None:
         if post := inbox.get(self._topic):
             theirs = self._agreement.theirs
             values = decode(post.records) if self._quantize else post.records
@@ -94,11 +115,8 @@ class Changes:
         self._agreement.update(weight)
         self._fade = min(FADE_AFTER * weight, 1.0) if weight else 1.0
 
-    def forget(self, rows: Mask) -> None:
-        edges = rows[self._owners]
-        sent = rows if self._broadcast else edges
-        self._agreement.mine[edges] = self._agreement.theirs[edges] = 0
-        self._sent[sent] = self._recent[sent] = 0
+    def listening(self) -> Mask:
+        return self._agreement.members
 
     def _threshold(self, sizes: Vector) -> Vector:
         """A change is news if it is large beside the disagreement, and beside recent changes.
@@ -123,26 +141,29 @@ class Snapshots:
     step. A link falls silent only while both of its copies and prices are still zero.
     """
 
-    def __init__(
-        self, topic: str, agreement: Agreement, block: Block, settings: Settings, broadcast: bool
-    ) -> None:
-        self._topic, self._agreement, self._per_sensor = topic, agreement, broadcast
-        self._owners = block.owners
-        edges, width = agreement.target.shape
-        self._order = slice(None) if broadcast else slice(None, None, -1)
-        self.record = np.dtype(("<f8", (2 * width + agreement.step.shape[1],)))
-        self._follows = block.peers < block.addresses[block.owners]
-        self._used = np.zeros(edges, dtype=bool)
+    @staticmethod
+    def record(width: int, steps: int, settings: Settings) -> np.dtype[Any]:
+        return np.dtype(("<f8", (2 * width + steps,)))
 
-    def send(self, values: Vector) -> list[Post]:
+    def __init__(
+        self, topic: str, agreement: Agreement, copies: Vector, problem: BlockProblem
+    ) -> None:
+        block, per_sensor = problem.block, topic == "price"
+        self._topic, self._agreement, self._copies = topic, agreement, copies
+        self._sources = block.owners if per_sensor else slice(None)
+        self._order = slice(None) if per_sensor else slice(None, None, -1)
+        self._follows = block.peers < block.addresses[block.owners]
+        self._used = np.zeros(len(block.owners), dtype=bool)
+
+    def send(self) -> list[Post]:
         agreement = self._agreement
-        agreement.mine[:] = values[self._owners] if self._per_sensor else values
-        self._used |= largest(agreement.mine) > 0
+        agreement.mine[:] = self._copies[self._sources]
+        self._used |= largest(agreement.mine) + largest(agreement.u) > 0
         edges = np.flatnonzero(agreement.members & self._used)
-        records = np.hstack([agreement.mine, agreement.marginal(), agreement.step])
+        records = np.hstack([agreement.mine, agreement.marginal(), agreement.t])
         return [Post(self._topic, edges, records[edges])]
 
-    def receive(self, inbox: Inbox, weight: float) -> None:
+    def receive(self, round_: int, inbox: Inbox, weight: float) -> None:
         agreement, width = self._agreement, self._agreement.mine.shape[1]
         agreement.theirs[:], marginal = agreement.mine, agreement.marginal()
         heard = ~agreement.members
@@ -154,7 +175,7 @@ class Snapshots:
         agreement.resync(heard, marginal, weight)
         if post and weight:
             led = self._follows[post.edges]
-            agreement.step[post.edges[led]] = post.records[led, 2 * width :][:, self._order]
+            agreement.t[post.edges[led]] = post.records[led, 2 * width :][:, self._order]
 
-    def forget(self, rows: Mask) -> None:
-        """No message builds on another."""
+    def listening(self) -> Mask:
+        return self._agreement.members

@@ -29,7 +29,7 @@ MISS = 1e-9  # the accepted chance that a repeated message never crosses a link 
 
 # A candidacy is one integer that orders by (degree, address, attempt); its last bit says "widen".
 ATTEMPT_BITS = 16
-HELLO = np.dtype([("candidacy", "<u8"), ("parent", "<u2"), ("degree", "<u2")])
+HELLO = np.dtype([("candidacy", "<u8"), ("parent", "<u2")])
 
 
 class Election:
@@ -43,8 +43,6 @@ class Election:
         edges, rows = len(block.owners), block.size
         self._neighbours = block.peers < settings.sensors
         self.strong = self._neighbours & (self._qualities >= STRONG)
-        self.degrees = block.total(self.strong).astype(np.intp)
-        self.peer_degrees = np.zeros(edges, dtype=np.intp)
         self.parents = np.full(rows, -1)  # an edge; -1 at the leader
         self.children = np.zeros(edges, dtype=bool)
 
@@ -56,7 +54,8 @@ class Election:
         )
         self.topics: dict[str, np.dtype[Any]] = {"hello": HELLO, "census": self._reported}
 
-        self._candidacies = join(self.degrees, block.addresses) << ATTEMPT_BITS
+        degrees = block.total(self.strong).astype(np.intp)
+        self._candidacies = join(degrees, block.addresses) << ATTEMPT_BITS
         self._floors = np.zeros(rows, dtype=np.intp)
         self._open = self.strong.copy()
         self._heard = np.zeros(edges, dtype=np.intp)
@@ -90,7 +89,7 @@ class Election:
         edges = np.flatnonzero(self._open & speaking[owners])
         if len(edges):
             hello = np.zeros(block.size, HELLO)
-            hello["candidacy"], hello["degree"] = self._candidacies, self.degrees
+            hello["candidacy"] = self._candidacies
             parents = block.peers[self.parents]
             hello["parent"] = np.where(self.parents < 0, block.addresses, parents)
             posts.append(Post("hello", edges, hello[owners[edges]], broadcast=True))
@@ -104,7 +103,6 @@ class Election:
             heard = post.records["candidacy"].astype(np.intp)
             self._heard_at[edges[heard != self._heard[edges]]] = round_
             self._heard[edges] = heard
-            self.peer_degrees[edges] = post.records["degree"]
             self.children[edges] = post.records["parent"] == block.addresses[rows]
             self._news[rows[~self._open[edges] & voting[rows]]] = True
             self._open[edges] = True
