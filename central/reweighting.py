@@ -22,11 +22,12 @@ OVERFLOW = 1e100
 
 @dataclass(frozen=True)
 class Reweighting:
-    """The paper's parameters, with its values."""
+    """The paper's parameters, with its values, and our polish."""
 
     steps: int = 30  # N
     epsilon: float = 0.1
     delta: float = 2e-4  # rates and probabilities below this are rounded to zero
+    polish: bool = True  # end on the cheapest plan with the same support; the paper does not
 
     def __post_init__(self) -> None:
         if self.steps < 1 or not 0 < self.epsilon < np.inf or not 0 <= self.delta < 1:

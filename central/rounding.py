@@ -38,6 +38,14 @@ def plan_on(model: Model, support: Support, delta: float) -> Plan | None:
     return None
 
 
+def polished(model: Model, plan: Plan, delta: float) -> Plan:
+    """The last weights leave a plan's large values nearly free, so they can be needlessly large."""
+    cheapest = plan_on(model, above(plan, 0.0), delta)
+    return (
+        cheapest if cheapest and model.problem.cost(cheapest) < model.problem.cost(plan) else plan
+    )
+
+
 def _candidates(model: Model, plan: Plan, weights: Weights, delta: float) -> Iterator[Plan]:
     problem = model.problem
     levels = [max(delta, NEGLIGIBLE), NEGLIGIBLE, NEGLIGIBLE / 100]

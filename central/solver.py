@@ -15,7 +15,7 @@ from central.feasibility import check_demand, check_structure
 from central.model import Model
 from central.problem import Duals, Mask, Plan, Problem, Solver, Weights
 from central.reweighting import Reweighting, balanced_weights, reweight
-from central.rounding import round_plan
+from central.rounding import polished, round_plan
 from central.support import above, viable
 from central.working_set import WorkingSetSolver
 
@@ -183,8 +183,8 @@ def _heuristic(
         plan = round_plan(model, *reweight(model.problem, convex, reweighting, first), delta)
     except SolverFailure:  # the first plan has passed the audit, so this cannot fail
         plan = round_plan(model, first, balanced_weights(model.problem), delta)
-    if solver == "reweighted":
-        return plan
-    from central.sparsest.refined import refine
+    if solver != "reweighted":
+        from central.sparsest.refined import refine
 
-    return refine(model, plan, delta, go_on)
+        plan = refine(model, plan, delta, go_on)
+    return polished(model, plan, delta) if reweighting.polish else plan

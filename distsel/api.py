@@ -23,6 +23,7 @@ from distsel.options import (
 from distsel.readers.assembly import TableOptions
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import Comparison, compare_all
+from distsel.runs.graphs import with_graph_read
 from distsel.runs.idle import idle_options
 from distsel.runs.interruption import PythonCall
 from distsel.runs.making import made_from_tables
@@ -155,7 +156,7 @@ def _posed(
         if method.__qualname__ != method.__name__:
             raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
         given["method"] = f"{method.__module__}:{method.__name__}"
-    options = validate_keywords(model, overlay(model, stored, given))
+    options = validate_keywords(model, overlay(model, stored, with_graph_read(given, _heed)))
     scenario = adjust(scenario, options)
     for warning in idle_options(given, scenario, options, one_method).values():
         warn(warning)

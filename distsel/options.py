@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -29,6 +30,8 @@ from distsel.validation import (
     Strict,
     validate,
 )
+
+GRAPH_NAMES = re.compile(r"reliable|all|tree|nearest:[0-9]{1,6}")
 
 
 class Frame:
@@ -72,6 +75,18 @@ def _pairs(given: Any) -> Any:
     if isinstance(given, Mapping):
         return {key: v.tolist() if hasattr(v, "tolist") else v for key, v in given.items()}
     return given
+
+
+def _graph(given: Any) -> str | list[tuple[str, str]] | None:
+    """A name, or pairs of ids. A table has been read by now."""
+    if given is None or (isinstance(given, str) and GRAPH_NAMES.fullmatch(given)):
+        return given
+    lists = list | tuple
+    if isinstance(given, lists) and all(isinstance(p, lists) and len(p) == 2 for p in given):
+        return [(str(one), str(other)) for one, other in given]
+    raise PydanticCustomError(
+        "graph", "it must be reliable, all, tree, nearest:K (such as nearest:3), or a table's path"
+    )
 
 
 class NetworkOptions(Strict):
@@ -120,6 +135,7 @@ class ProblemOptions(Strict):
     steps: Count = _option(30, "N, the central solver's reweighting steps", le=10_000)
     epsilon: Positive = _option(0.1, "the reweighting tolerance")
     delta: NonNegative = _option(2e-4, "rates and probabilities below this become 0", lt=1)
+    no_polish: bool = _option(False, "leave a sparse plan as its last weighted solve left it")
 
 
 class SolverOptions(Strict):
@@ -139,6 +155,11 @@ class MethodOptions(Strict):
 
     method: str = _option(
         "proximal", "proximal, auction, collect, admm, tracking, coba, or your own as MODULE:CLASS"
+    )
+    graph: Annotated[str | list[tuple[str, str]] | None, PlainValidator(_graph)] = _option(
+        None,
+        "the pairs that agree on the price: reliable (the default), all, tree, nearest:K, or a "
+        "table with the columns from and to",
     )
     param: Annotated[dict[str, Any], BeforeValidator(_pairs)] = _option(
         {}, "one of the method's own parameters; repeatable"
@@ -179,7 +200,7 @@ class RadioOptions(Strict):
     delay: int = _option(0, "each message arrives from 0 to this many rounds late", ge=0, le=1000)
     awake: Positive = _option(1.0, "the chance that a sensor iterates in a round", le=1)
     frugal: bool = _option(False, "turn on all of proximal's ways to save messages")
-    tree_consensus: bool | None = _option(None, "agree on prices along the sensors' own tree only")
+    tree_consensus: bool | None = _option(None, "the same as --graph tree")
     quantize: bool | None = _option(None, "send differences, in one byte a number")
     silence: bool | None = _option(None, "say nothing when little has changed")
     sleep: bool | None = _option(
@@ -309,6 +330,10 @@ def overlay(
         dropped.add("max_sensors")
     if issubclass(model, LifetimeOptions):  # the policy chooses
         dropped |= {"cost", *["solver"] * (given.get("replan", "balanced") == "balanced")}
+    if "graph" in given:
+        dropped |= {"tree_consensus", *["sleep"] * (given["graph"] != "tree")}
+    if given.get("tree_consensus") is not None or given.get("sleep"):
+        dropped.add("graph")
     dropped |= {"messages", "iterates"}  # they say what to keep, and not what to run
     if given.get("method", stored.get("method")) != stored.get("method"):
         dropped.add("param")

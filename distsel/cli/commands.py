@@ -24,6 +24,7 @@ from distsel.report.terminal import Progress, plain_cautions, say, show
 from distsel.runs import comparison
 from distsel.runs.centrally import Searching, check_solver, solve_central
 from distsel.runs.foretelling import HEADROOM
+from distsel.runs.graphs import with_graph_read
 from distsel.runs.idle import idle_options
 from distsel.runs.interruption import Interruption
 from distsel.runs.job import make_job
@@ -207,7 +208,8 @@ def _problem(
     stored: dict[str, Any] = {}
     if path := given.pop("scenario"):
         scenario, stored = Scenario.with_settings(path)
-    scenario, options = prepare(scenario, validate(model, overlay(model, stored, given)), tell)
+    options = validate(model, overlay(model, stored, with_graph_read(given, tell)))
+    scenario, options = prepare(scenario, options, tell)
     for note in (f"{path or 'Random network'}: {scenario}.", *scenario.notes()):
         tell(note)
     for warning in idle_options(given, scenario, options, one_method).values():

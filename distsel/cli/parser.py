@@ -209,6 +209,8 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"metavar": "FILE"}
     elif name in ("max_sensors", "max_retries", "best_links", "burst"):
         how = {"metavar": "N"}
+    elif name == "graph":
+        how = {"metavar": "NAME|FILE"}
     elif name.endswith("_columns"):
         how = {"metavar": "ROLES"}
     if not switch and field.default not in (None, [], {}):

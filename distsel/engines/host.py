@@ -56,6 +56,7 @@ class Job:
     notice_rounds: int
     iterates: bool = False  # whether a sample holds all that the program shows, or only Y
     messages: bool = False  # whether every message is logged
+    given_peers: Indices | None = None  # the names of the edges in a user's own consensus graph
     synchronized: bool = False  # whether the program waits for late mail
 
     @property

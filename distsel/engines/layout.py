@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from central import Plan, Problem
 from distsel.engines.host import Job, Share
 from distsel.node.addresses import join
-from distsel.node.contract import Indices, Observed, ProgressReport, Vector
+from distsel.node.contract import Indices, Mask, Observed, ProgressReport, Vector
 from distsel.radio.ledger import joules_by_sensor
 from distsel.radio.topology import Topology, build_topology
 
@@ -32,7 +32,7 @@ class Layout:
         groups = [np.sort(group) for group in np.array_split(_nearby_first(topology, hosts), hosts)]
         if job.computer:
             groups[0] = np.append(groups[0], np.arange(self._size, len(problem.network.node_ids)))
-        cuts = [topology.cut(group, job.channel) for group in groups]
+        cuts = [topology.cut(group, job.channel, job.given_peers) for group in groups]
         self._nodes = np.concatenate(groups)
         self._edges = np.concatenate([edges for _, _, edges in cuts])
 
@@ -67,6 +67,11 @@ class Layout:
             for name, by_row in part.items():
                 values.setdefault(name, {}).update((addresses[r], by_row[r]) for r in by_row)
         return {name: dict(sorted(values[name].items())) for name in sorted(values)}
+
+    def pairs(self, parts: Sequence[Mask]) -> Indices:
+        """From each host's marks on its edges: the addresses of those that either end marks."""
+        topology, edges = self._topology, self._edges[np.concatenate(parts)]
+        return np.unique(np.sort([topology.owners[edges], topology.peers[edges]], axis=0), axis=1)
 
     def plan_in(self, report: ProgressReport) -> Plan:
         topology, rates = self._topology, np.zeros(self._size)

@@ -50,7 +50,7 @@ def _of_a_solver(method: str, kind: type[Solver]) -> Method:
         raise InputError(f"--method {method}: params must be a dictionary, from name to default.")
     if "wait" in kind.params:
         raise InputError(f"--method {method}: every solver has the parameter wait. Rename yours.")
-    reads, params = ("tol", "challenges", "tree_consensus"), _data(kind.params)
+    reads, params = ("tol", "challenges", "graph", "tree_consensus"), _data(kind.params)
     return replace(
         PROXIMAL, name=method, build=build, reads=reads, params={**params, "wait": False}
     )

@@ -212,7 +212,8 @@ class Recovering:
         if not self._staged:
             return None
         relaxed = self._gathered(lambda program: program.kept().relaxed)
-        return Kept(relaxed, self._gathered(lambda program: program.kept().best))
+        _, peers = self._gathered(lambda program: (0.0, program.kept().peers))
+        return Kept(relaxed, self._gathered(lambda program: program.kept().best), peers > 0)
 
     def observed(self) -> Observed:
         values: dict[str, dict[int, Vector]] = {}

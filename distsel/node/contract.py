@@ -73,6 +73,7 @@ class Settings:
     tol: float
     epsilon: float
     delta: float
+    polish: bool
     challenges: int
     lossy: bool  # whether a message can be lost for good
     delay: int  # the most rounds by which one is late
@@ -81,12 +82,18 @@ class Settings:
     step_size: float
     falling_step: bool  # the user gave no step size
     consensus_steps: int
+    graph: str  # reliable, all, tree, nearest:K, or given
     tree_consensus: bool
     quantize: bool
     silence: bool
     sleep: bool
     route_prices: bool
     params: Mapping[str, Any] = field(default_factory=dict, hash=False)  # the method's own
+
+    @property
+    def precision(self) -> str:
+        """Of a price on the air. Singles cost about 1e-6, which a tight tolerance would feel."""
+        return "<f4" if self.tol >= 1e-4 else "<f8"
 
     def frames(self, record: np.dtype[Any]) -> int:
         """The most that a message of this one record can take."""
@@ -110,6 +117,7 @@ class Block:
     qualities: Vector  # the worse direction's reliability
     losses: Vector  # the chance that one more try to cross the edge fails, after others have
     frame_losses: Vector  # and that each frame after the first spoils the try
+    given_peers: Mask  # the edges of the user's own consensus graph
 
     @property
     def size(self) -> int:
@@ -137,7 +145,7 @@ class Block:
         """These rows, with these of their edges."""
         by_row = "addresses", "ids", "regressors", "max_rates", "min_rates", "batteries"
         by_edge: tuple[str, ...] = "peers", "reliabilities", "opposite_reliabilities", "qualities"
-        by_edge += "losses", "frame_losses"
+        by_edge += "losses", "frame_losses", "given_peers"
         return replace(
             self,
             owners=np.searchsorted(rows, self.owners[edges]),
@@ -218,10 +226,11 @@ NO_PLAN_EXISTS = Proof(math.inf, math.inf)
 
 
 class Kept(NamedTuple):
-    """Rates and outgoing probabilities. Until a plan has been kept, the iterate stands in."""
+    """A plan is rates and outgoing probabilities. Until one is kept, the iterate stands in."""
 
     relaxed: tuple[Vector, Vector]  # the relaxed problem's plan
     best: tuple[Vector, Vector]  # the sparsest feasible one so far
+    peers: Mask  # the consensus graph of the relaxed stage
 
 
 def gap(cost: float, bound: float) -> float:

@@ -101,6 +101,11 @@ def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:
         raise InputError(
             "A life ends when gamma is missed, and --problem links has none. Leave it out."
         )
+    if isinstance(options.graph, list):
+        raise InputError(
+            "In a life sensors die, which could leave your own --graph in pieces. Name one that "
+            "the sensors build, such as nearest:3."
+        )
     options = options.model_copy(update={"period": period_of(scenario.network, options)})
     if options.replan == "balanced":
         if options.cost != "energy" and "cost" in options.model_fields_set:
@@ -125,7 +130,7 @@ def first_plan(
     changed = [
         flag(name)
         for name in (*ProblemOptions.model_fields, "fail")
-        if name in asked and asked[name] != found["settings"].get(name)
+        if name in asked and asked[name] != found["settings"].get(name, False)
     ]
     if scenario.to_dict() != result.scenario.to_dict():
         changed.append("the network or its gamma")

@@ -41,7 +41,9 @@ class Topology:
     paths: Paths
     qualities: Vector
 
-    def cut(self, nodes: Indices, channel: Channel) -> tuple[Block, Paths, Indices]:
+    def cut(
+        self, nodes: Indices, channel: Channel, given_peers: Indices | None
+    ) -> tuple[Block, Paths, Indices]:
         """What these nodes, in ascending order, know of themselves; and their edges."""
         net = self.problem.network
         first, last = (np.searchsorted(self.owners, nodes + k) for k in (0, 1))
@@ -72,6 +74,7 @@ class Topology:
             qualities=self.qualities[edges],
             losses=channel.repeated_losses(paths),
             frame_losses=channel.frame_losses(paths),
+            given_peers=np.isin(paths.names, () if given_peers is None else given_peers),
         )
         return block, paths, edges
 

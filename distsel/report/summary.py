@@ -30,7 +30,7 @@ def summary(document: Document) -> Parts:
         parts += _roles(document)
         if "rounds" in document:
             parts += ["", Table("What it cost to decide", _costs(document))]
-            parts += _verdict(document) + _faint_links(document)
+            parts += _graph(document) + _verdict(document) + _faint_links(document)
     return [*parts, *filter(None, [document.get("message")])]
 
 
@@ -139,6 +139,15 @@ def _verdict(document: Document) -> list[str]:
     if _has_lean(document):
         lines.append(f"There, each sensor uploads its best {LEAN_LINKS} links: --method {LEAN}.")
     return lines
+
+
+def _graph(document: Document) -> list[str]:
+    if not (graph := document.get("graph")):
+        return []
+    return [
+        f"The consensus graph has {counted(graph['edges'], 'pair')}, a mean degree of "
+        f"{graph['mean_degree']:.3g} and a spectral gap of {graph['spectral_gap']:.3g}."
+    ]
 
 
 def _faint_links(document: Document) -> list[str]:

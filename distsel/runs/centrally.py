@@ -111,7 +111,9 @@ def reference(
         interrupted = interrupted or not go_on(problem.count(plan), bound)
         return not interrupted
 
-    steps = central.Reweighting(options.steps, options.epsilon, options.delta)
+    steps = central.Reweighting(
+        options.steps, options.epsilon, options.delta, not options.no_polish
+    )
     budget = (options.max_sensors or chosen.budget, chosen.sensors) if chosen else None
     start = time.perf_counter()
     answer = solve(

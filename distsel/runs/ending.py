@@ -47,7 +47,7 @@ def ending(
 
     plan, relaxed = layout.plan(outcome.plan for outcome in outcomes), None
     if kept := [outcome.kept for outcome in outcomes if outcome.kept]:
-        relaxed, plan = (layout.plan(parts) for parts in zip(*kept, strict=True))
+        relaxed, plan = layout.plan(k.relaxed for k in kept), layout.plan(k.best for k in kept)
         # Where orders can be lost, a run can be cut short while only some keep the newest plan.
         if status != "converged" and not audit(whole, plan).passed and audit(whole, relaxed).passed:
             plan = relaxed

@@ -50,7 +50,7 @@ def _of_the_problem(scenario: Scenario, options: CentralOptions) -> Iterator[Rul
     )
     whole_plans = "steps", "epsilon", "challenges", "solver", "time_limit"
     yield options.cost == "energy", ("alpha_relays", *whole_plans[:3]), "with --cost energy"
-    yield options.relaxed, whole_plans, "with --relaxed"
+    yield options.relaxed, (*whole_plans, "no_polish"), "with --relaxed"
 
 
 def _of_the_charges(options: CentralOptions) -> Iterator[Rule]:
@@ -83,7 +83,7 @@ def _of_the_method(options: CentralOptions) -> Iterator[Rule]:
         even = isinstance(options, LifetimeOptions) and options.replan == "even"
         method = "collect" if even else options.method
         reads, with_method = registry.find(method).reads, f"with --method {method}"
-        of_some = {"tol", "challenges", "step_size", "consensus_steps", "best_links"}
+        of_some = {"tol", "challenges", "step_size", "consensus_steps", "best_links", "graph"}
         yield True, of_some - {*reads}, with_method
         unread = {"solver", "time_limit", "steps"} - {*reads}
         yield options.no_reference, unread, f"{with_method} and --no-reference"

@@ -22,7 +22,8 @@ from distsel.options import CHANNEL_OF, RunOptions
 from distsel.radio.channel import Channel
 from distsel.radio.prices import CELLS, Hardware
 from distsel.runs.centrally import check_solver
-from distsel.runs.posing import drain_of
+from distsel.runs.graphs import checked_pairs
+from distsel.runs.posing import drain_of, pose
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 from distsel.validation import suggest
@@ -56,11 +57,17 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         "step_size": options.step_size or USUAL_STEP,
         "drain": drain and tuple(drain),
         "falling_step": options.step_size is None,
+        "polish": not options.no_polish,
     }
     method = registry.find(options.method)
     values |= _savings(options, channel) | {"params": _params(method, options.param)}
+    named = "given" if isinstance(options.graph, list) else options.graph or "reliable"
+    values["graph"] = "tree" if values["tree_consensus"] else named
     settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})
     method.refuse_unsupported(settings, bool(net.required), skipping=channel.awake < 1)
+    deaths, pairs = _deaths(net.sensor_ids, options.fail), None
+    if isinstance(options.graph, list) and "graph" in method.reads:
+        pairs = checked_pairs(pose(scenario, options), options.graph, deaths)
     job = Job(
         options.method,
         settings,
@@ -68,10 +75,11 @@ def make_job(scenario: Scenario, options: RunOptions) -> Job:
         _hardware(options),
         options.max_rounds,
         options.trace_every,
-        _deaths(net.sensor_ids, options.fail),
+        deaths,
         options.notice_rounds,
         options.iterates,
         options.messages,
+        pairs,
     )
     return timed(job)
 
@@ -156,7 +164,11 @@ def _deaths(ids: Sequence[str], given: Sequence[str]) -> dict[int, int]:
 def _savings(options: RunOptions, channel: Channel) -> dict[str, bool]:
     """A saving that the user left unsaid follows --frugal, as far as the other options allow."""
     barred = {}
-    if options.tree_consensus is False:
+    if options.graph == "tree" and options.tree_consensus is False:
+        raise InputError("--no-tree-consensus contradicts --graph tree. Keep one.")
+    if options.graph not in (None, "tree"):
+        barred |= dict.fromkeys(("tree_consensus", "sleep"), "needs the tree. Leave out --graph")
+    elif options.tree_consensus is False:
         barred["sleep"] = "needs the tree. Leave out --no-tree-consensus"
     if channel.awake < 1:
         barred |= dict.fromkeys(IN_STEP, "needs every sensor in every round. Leave out --awake")

@@ -20,6 +20,7 @@ from distsel.runs.baseline import collecting_cost, lean_collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, loose_gamma, refusal
 from distsel.runs.ending import ending
 from distsel.runs.frames import Frames
+from distsel.runs.graphs import described_graph
 from distsel.runs.iterates import Copies, Iterate, Iterates
 from distsel.runs.job import make_job
 from distsel.runs.messages import MessageFile
@@ -104,6 +105,9 @@ def run_sensors(
         found["relaxed"] = distances(problem, run.relaxed_plan or run.plan, optimum)
     if run.proof and found["verified"]:
         found["proof"] = {name: getattr(run.proof, name) for name in PROVED}
+    peers = [outcome.kept.peers for outcome in outcomes if outcome.kept]
+    if peers and "relaxed" in found["traffic"]["by_stage"]:
+        found["graph"] = described_graph(layout.pairs(peers))
     if run.lowest_gamma:
         found["lowest_gamma"] = run.lowest_gamma
     if reference:

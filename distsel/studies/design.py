@@ -19,6 +19,7 @@ from distsel.files import check_format, read_text
 from distsel.operation.lifetime import settled
 from distsel.options import LifeOptions, LifetimeOptions, MethodOptions, PacketOptions, RunOptions
 from distsel.runs.centrally import check_solver
+from distsel.runs.graphs import with_graph_read
 from distsel.runs.idle import idle_options
 from distsel.runs.job import make_job
 from distsel.runs.posing import adjust
@@ -180,6 +181,7 @@ def _tasks(
         raise InputError(f"{path}: a study keeps no {name}. Use `distsel run --{name}` for them.")
     name = options.pop("scenario", None)
     scenario = None if name is None else (path.parent / str(name)).resolve()
+    options = with_graph_read(options, lambda note: None, path.parent)
     checked = validate(model_for(options), options, lambda at: f"{path}: {at[0]}", KEYS)
     try:
         network, _ = Task(point, seeds[0], options, scenario, "").load()

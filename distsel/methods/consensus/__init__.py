@@ -27,7 +27,7 @@ def _coba(block: Block, settings: Settings) -> Program:
 PROXIMAL = Method(
     "proximal",
     _proximal,
-    reads=("tol", "challenges", *SAVINGS),
+    reads=("tol", "challenges", "graph", *SAVINGS),
     stops_for_good=True,
     late_mail="takes the newest",
     params={"wait": False},
@@ -35,7 +35,7 @@ PROXIMAL = Method(
 COBA = Method(
     "coba",
     _coba,
-    reads=("tol", "step_size", "consensus_steps", "tree_consensus"),
+    reads=("tol", "step_size", "consensus_steps", "graph", "tree_consensus"),
     problems=("ssls", "ssrls"),
     criteria=("mse",),
     whole_plans=False,

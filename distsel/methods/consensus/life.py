@@ -9,7 +9,7 @@
 
 `start`, `check`, `retire` and `stop` are the leader's orders, each in the round that it names. The
 solver goes on iterating during a check, which works on a frozen copy. `start` comes again if the
-solver is getting nowhere.
+solver is getting nowhere, and `polish` starts it once more on the sparse plan's support.
 
 Once the relaxed problem is solved, only its *core* goes on: the nodes and links of its plan, and
 the tree between those nodes and the leader. All others retire. They stop at once, unless sensors
@@ -71,6 +71,7 @@ TRANSITIONS = {
     (State.SOLVING, "start"): State.SOLVING,
     (State.SOLVING, "check"): State.CHECKING,
     (State.SOLVING, "retire"): State.RETIRED,
+    (State.SOLVING, "polish"): State.SOLVING,
     (State.SOLVING, "stop"): State.STOPPED,
     (State.CHECKING, "report due"): State.SOLVING,
     (State.RETIRED, "stop"): State.STOPPED,
@@ -88,7 +89,7 @@ class Life:
         self._costs = Costs(block, settings)
         own_census = census(block, settings, self._costs)
         self._election = Election(block, settings, own_census, orders["start"])
-        self._routes, self._peers = Routes(block, settings.sensors), Peers(block)
+        self._routes, self._peers = Routes(block, settings.sensors), Peers(block, settings)
         self._poll = Poll(block, self._election, settings, orders)
         self._checks = Check(block, settings, self._costs, algorithm.shared_prices)
         self._newest = Newest(edges, of_each_topic=True)
@@ -106,6 +107,7 @@ class Life:
             "start": self._start,
             "check": self._check,
             "retire": self._retire,
+            "polish": self._polish,
             "stop": self._stop,
         }
         self._tree = np.zeros(edges, dtype=bool)  # the edges on which orders may come
@@ -119,6 +121,8 @@ class Life:
         self._notice_orders()
         if State.ELECTING in self._present:
             posts += self._vote(round_, inbox)
+        if min(self._present) < State.SOLVING:
+            posts += self._peers.invite(round_, self._states < State.SOLVING)
         if self._settings.route_prices and (State.ELECTING in self._present or "route" in inbox):
             posts += self._routes.step(inbox, self._states == State.ELECTING)
         for row, leader in self._leaders.items():
@@ -178,7 +182,10 @@ class Life:
 
     def kept(self) -> Kept:
         checks = self._checks
-        return Kept(*(self._iterate_or(one, checks.keeps) for one in (checks.relaxed, checks.kept)))
+        relaxed, best = (
+            self._iterate_or(one, checks.keeps) for one in (checks.relaxed, checks.kept)
+        )
+        return Kept(relaxed, best, self._peers.graph)
 
     def observed(self) -> Observed:
         """In the user's units, of the rows that are iterating."""
@@ -229,11 +236,10 @@ class Life:
     def _tell_degrees(self, passing: dict[str, Mask]) -> list[Post]:
         election, peers = self._election, self._peers
         if "start" in passing and not self._made_at:
-            strong = election.strong & (not self._settings.tree_consensus)
-            return [peers.tell(passing["start"], election.tree | strong)]
+            return [peers.tell(passing["start"], peers.choose(passing["start"], election))]
         if "retire" in passing:
             _, needed = self._core()
-            return [peers.tell(passing["retire"], (election.tree | peers.edges) & needed)]
+            return [peers.tell(passing["retire"], (election.tree | peers.graph) & needed)]
         return []
 
     def _make_solver(self, round_: int, problem: BlockProblem) -> None:
@@ -302,7 +308,7 @@ class Life:
             peers=self._peers.edges,
             degrees=self._peers.degrees(),
             first_link_prices=np.zeros(block.reliabilities.shape),
-            is_core=True,
+            reweighting=True,
         )
         self._make_solver(round_, core)
         retiring = np.flatnonzero(told & ~staying)
@@ -314,6 +320,14 @@ class Life:
             self._poll.finished |= dropped
             self.status[retiring] = Status.CONVERGED
             self._move("stop", retiring)
+
+    def _polish(self, round_: int, rows: Indices, orders: Records) -> None:
+        """A new solver gets there sooner than one whose steps and prices suit other weights."""
+        self._checks.keep(rows[orders["do"] & Do.KEEP > 0], self.stage == Stage.RELAXED)
+        self._checks.confine(self._block.marking(rows))
+        self._make_solver(round_, replace(self._problem, started=round_, reweighting=False))
+        self.stage[rows] = Stage.ROUNDING
+        self._move("polish", rows)
 
     def _stop(self, round_: int, rows: Indices, orders: Records) -> None:
         self._checks.keep(rows[orders["do"] & Do.KEEP > 0], self.stage == Stage.RELAXED)
@@ -329,7 +343,8 @@ class Life:
         self._checks.keep(told(Do.KEEP), self.stage == Stage.RELAXED)
         self._checks.change_weights(rows, orders, self._solver)
         self.stage[told(Do.REWEIGHT)] = Stage.REWEIGHTING
-        self.stage[told(Do.ROUND if self._settings.drain else Do.POLISH)] = Stage.ROUNDING
+        if self._settings.drain:
+            self.stage[told(Do.ROUND)] = Stage.ROUNDING
 
     def _carry_on_check(self, round_: int, inbox: Inbox) -> list[Post]:
         checking = self._states == State.CHECKING

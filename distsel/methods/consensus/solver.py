@@ -39,8 +39,8 @@ class BlockProblem:
     degrees: Vector  # each edge's (own, other) end's number of peers
     parents: Indices  # the edge towards the leader; -1 at the leader
     first_link_prices: Vector  # a guess at each edge's (out, in) prices
-    started: int  # the round in which these units came into use
-    is_core: bool = False
+    started: int  # the round in which the first weights came into use, in these units
+    reweighting: bool = False  # whether the weights will change often
 
     @property
     def links(self) -> Mask:

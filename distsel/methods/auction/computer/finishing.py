@@ -33,10 +33,10 @@ def needs_doubles(problem: Problem) -> bool:
 
 
 def named_solver(settings: Settings, solver: Any) -> Callable[[Problem], Answer]:
-    steps = (
-        None if settings.relaxed else Reweighting(settings.steps, settings.epsilon, settings.delta)
+    steps = Reweighting(settings.steps, settings.epsilon, settings.delta, settings.polish)
+    return lambda problem: solve(
+        problem, None if settings.relaxed else steps, solver, settings.time_limit
     )
-    return lambda problem: solve(problem, steps, solver, settings.time_limit)
 
 
 def finish(solver: Callable[[Problem], Answer], view: View, rounded: bool) -> tuple[Answer, float]:

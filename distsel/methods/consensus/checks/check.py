@@ -121,11 +121,10 @@ class Check:
 
     def change_weights(self, rows: Indices, orders: Records, solver: BlockSolver) -> None:
         block, costs = self._block, self._costs
-        if not (orders["do"] & (Do.REWEIGHT | Do.CHALLENGE | Do.POLISH)).any():
+        if not (orders["do"] & (Do.REWEIGHT | Do.CHALLENGE)).any():
             return
-        reweight, challenge, polish = (
-            block.marking(rows[orders["do"] & do > 0])
-            for do in (Do.REWEIGHT, Do.CHALLENGE, Do.POLISH)
+        reweight, challenge = (
+            block.marking(rows[orders["do"] & do > 0]) for do in (Do.REWEIGHT, Do.CHALLENGE)
         )
         factors = np.ones(block.size)
         factors[rows] = orders["epsilon_factor"]
@@ -135,4 +134,8 @@ class Check:
         iterate = within_bounds(block, *solver.x)
         costs.reweight(reweight, choice_of(block, *iterate), factors, suspects)
         costs.reweight(challenge, self.kept, factors, suspects)
-        costs.confine(polish, self.kept)
+
+    def confine(self, rows: Mask) -> None:
+        """To the kept plan's support. The prices of the other weights are forgotten."""
+        self._costs.confine(rows, self.kept)
+        self.published[:] = 0

@@ -110,6 +110,8 @@ class Leader:
         # Where energy is the cost, the relaxed plan is only rounded, and that needs every link.
         if not (self._stages.relaxing or self._retired or self._settings.drain):
             return self._retire(round_ + self._reach + self._hop)
+        if do & Do.POLISH:
+            return self._polish(round_ + self._reach)
         if self._next_check is None or round_ < self._next_check - self._lead:
             return None
         at, self._next_check = self._next_check, None
@@ -142,6 +144,11 @@ class Leader:
         self._retired, self._decision = True, Decision(do & Do.ROUND)
         self._schedule(at + self._lead + 1)  # no check is ordered before that
         return self._order("retire", at, do, epsilon_factor, suspect, self._core)
+
+    def _polish(self, at: int) -> tuple[str, Records]:
+        do, self._decision = self._decision.do, Decision(self._decision.do & Do.ROUND)
+        self._schedule(at + self._lead + 1)
+        return self._order("polish", at, do)
 
     def hear(self, round_: int, sums: Vector) -> None:
         report = Report(*sums[: len(Report._fields)])

@@ -95,11 +95,10 @@ def order_records(settings: Settings) -> dict[str, np.dtype[Any]]:
     scales = [("cost", "<f4"), ("typical information", "<f4"), ("sensors", "<u2")]
     weights = [("do", "u1"), ("epsilon_factor", "<f2"), ("suspect", "<u2")]
     check = [*weights, ("settle", "<u2"), ("margin", "<f4"), ("budget", "<f4")]
-    # Single precision costs the bound about 1e-6 of its value, which a tight tolerance would feel.
-    price = "<f4" if settings.tol >= 1e-4 else "<f8"
     return {
         "start": np.dtype([*HEADER, *scales, ("whitening", "<f8", matrix)]),
-        "check": np.dtype([*HEADER, *check, ("price", price, matrix)]),
+        "check": np.dtype([*HEADER, *check, ("price", settings.precision, matrix)]),
         "retire": np.dtype([*HEADER, *weights, ("sensors", "<u2")]),
+        "polish": np.dtype([*HEADER, ("do", "u1")]),
         "stop": np.dtype([*HEADER, ("do", "u1"), ("status", "u1")]),
     }

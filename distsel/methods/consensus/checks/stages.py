@@ -4,7 +4,8 @@ After the relaxed problem, only its core works on. Every check then rounds at de
 feasible one is a plan that could be deployed, and the sensors keep the sparsest so far. A step that
 goes wrong costs rounds, and never the answer. That makes it safe to try more than the paper does:
 once the weights have settled, the weakest node of the kept plan is challenged with a high weight,
-to see whether the rest can do without it.
+to see whether the rest can do without it. Last, the kept plan is polished: the first problem is
+solved again on its support, until its cost is proved to be within 1% of the least there.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ PROMISE, LONGER_PATIENCE, LONGEST_PATIENCE = 0.75, 50, 150
 # Epsilon is the size below which values count alike. So it shrinks for a plan whose mean value,
 # times SPREAD, is below 1.
 SPREAD, SMALLEST_SCALE = 3.0, 1e-6
+POLISHED = 0.01  # the most by which the last plan may cost more than the best on its own support
 OVERDUE = 0.75  # of the round limit; then the search goes to its last step
 
 
@@ -76,9 +78,11 @@ class Stages:
         self._settings, self._ceiling = settings, ceiling
         challenges = 0 if settings.problem == "links" else settings.challenges
         self._ahead = _descent(Do.REWEIGHT, DESCENT)
-        self._ahead += challenges * _descent(Do.CHALLENGE, CHALLENGE) + [POLISH]
+        self._ahead += challenges * _descent(Do.CHALLENGE, CHALLENGE)
+        self._last = [POLISH] * settings.polish
         if settings.drain:  # pressing the plan for sparsity would undo its balance
-            self._ahead = [ROUNDED]
+            self._ahead, self._last = [], [ROUNDED]
+        self._ahead += self._last
         self._step: Step | None = None  # None in the relaxed stage
         self._checks = 0  # in this step
         self._bound = 0.0  # the best in this step; no cost is negative
@@ -92,7 +96,10 @@ class Stages:
 
     @property
     def tolerance(self) -> float:
-        return self._settings.tol if self._step in (None, POLISH, ROUNDED) else STEP_TOLERANCE
+        if self._step is None:
+            return self._settings.tol
+        rounded = min(self._settings.tol, POLISHED)
+        return {POLISH: POLISHED / 10, ROUNDED: rounded}.get(self._step, STEP_TOLERANCE)
 
     @property
     def relaxing(self) -> bool:
@@ -116,7 +123,7 @@ class Stages:
             self._hurried |= bool(self._ahead) or not ends
             self._ahead = []
         elif self._ahead and self._overdue(verdict):
-            self._hurried, self._ahead = True, self._ahead[-1:]
+            self._hurried, self._ahead = True, [*self._last]
         elif not ends:
             return Decision(keep | self._rounding)
         elif self._step.change == Do.CHALLENGE and not keep and report.suspect:
@@ -149,6 +156,8 @@ class Stages:
 
     def _ends(self, step: Step, verdict: Verdict) -> bool:
         report = verdict.report
+        if step == POLISH:
+            return self._support_gap() <= POLISHED or self._checks >= LONGEST_PATIENCE
         near, patience = self._near(report), PATIENCE
         if step.change == Do.CHALLENGE and report.suspect:
             patience = CHALLENGE_PATIENCE
@@ -158,26 +167,33 @@ class Stages:
         return self._solved(verdict) or (step.rough and near) or self._checks >= patience
 
     def _next_step(self, keep: Do, weakest: float) -> Decision:
-        descended = self._step and self._ahead and self._ahead[0].change != Do.REWEIGHT
+        descended = self._step and self._step not in self._last and not self._descending()
         if descended and self._rounding and not (self._kept or self._hurried):
             self._rounding = Do.NOTHING
             self._ahead.insert(0, Step(Do.REWEIGHT, DESCENT[-1]))
+        if weakest == inf and self._ahead and self._ahead[0].change == Do.CHALLENGE:
+            self._ahead = [*self._last]  # every node has been challenged
         if not self._ahead:
             self._prove_support()
             return Decision(keep, Status.CONVERGED)
         step = self._ahead.pop(0)
-        if step.change == Do.CHALLENGE and weakest == inf:  # every node has been challenged
-            step, self._ahead = POLISH, []
         self._step, self._checks, self._bound = step, 0, 0.0
         if step.change == Do.CHALLENGE:
             self._suspect = split(int(weakest))[1]
         do, epsilon_factor = keep | step.change | self._rounding, step.epsilon_factor * self._scale
         return Decision(do, Status.RUNNING, epsilon_factor, self._suspect)
 
+    def _descending(self) -> bool:
+        return bool(self._ahead) and self._ahead[0].change == Do.REWEIGHT
+
+    def _support_gap(self) -> float:
+        """Of the kept plan."""
+        assert self.proof
+        polished = self._bound if self._step == POLISH and self._kept_within else 0.0
+        return gap(self._kept[1], max(polished, self.proof.lower_bound)) if self._kept else inf
+
     def _prove_support(self) -> None:
         """With no other plan, the sensors still hold the relaxed one."""
         assert self.proof
-        polished = self._bound if self._step == POLISH and self._kept_within else 0.0
-        bound = max(polished, self.proof.lower_bound)
-        found = gap(self._kept[1], bound) if self._kept else self.proof.relaxed_gap
+        found = self._support_gap() if self._kept else self.proof.relaxed_gap
         self.proof = self.proof._replace(support_gap=found, hurried=self._hurried)

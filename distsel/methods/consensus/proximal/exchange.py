@@ -18,6 +18,8 @@ LINK_SHARE, BROADCAST_SHARE = 0.4, 0.25
 RECENT_SHARE = 0.12
 MEMORY = 0.96  # a round; so a change stays recent for about one period of the restarts
 FADE_AFTER = 20  # rounds since a restart. Only the anchor damps the errors, so they fade with it.
+BUSY = 5  # rounds for which a link speaks after either end has used it, or their prices differ
+AT_ONE = 1e-3  # prices that differ by less than this share count as the same
 
 
 class Exchange(Protocol):
@@ -138,12 +140,13 @@ class Snapshots:
     """For a lossy channel: each message holds all that the other end needs, so none is missed.
 
     That is the copy, its marginal price and the step. The end with the lower address sets the
-    step. A link falls silent only while both of its copies and prices are still zero.
+    step. An edge rests once both copies have been zero, at one price, for some rounds.
     """
 
     @staticmethod
     def record(width: int, steps: int, settings: Settings) -> np.dtype[Any]:
-        return np.dtype(("<f8", (2 * width + steps,)))
+        vector = settings.precision, (width,)
+        return np.dtype([("copy", *vector), ("price", *vector), ("t", "<f4", (steps,))])
 
     def __init__(
         self, topic: str, agreement: Agreement, copies: Vector, problem: BlockProblem
@@ -153,29 +156,34 @@ class Snapshots:
         self._sources = block.owners if per_sensor else slice(None)
         self._order = slice(None) if per_sensor else slice(None, None, -1)
         self._follows = block.peers < block.addresses[block.owners]
-        self._used = np.zeros(len(block.owners), dtype=bool)
+        self._record = self.record(agreement.g.shape[1], agreement.t.shape[1], problem.settings)
+        self._resting_in = np.zeros(len(block.owners), dtype=np.intp)  # rounds
 
     def send(self) -> list[Post]:
         agreement = self._agreement
         agreement.mine[:] = self._copies[self._sources]
-        self._used |= largest(agreement.mine) + largest(agreement.u) > 0
-        edges = np.flatnonzero(agreement.members & self._used)
-        records = np.hstack([agreement.mine, agreement.marginal(), agreement.t])
-        return [Post(self._topic, edges, records[edges])]
+        self._resting_in = np.where(largest(agreement.mine) > 0, BUSY, self._resting_in - 1)
+        edges = np.flatnonzero(agreement.members & (self._resting_in > 0))
+        records = np.empty(len(edges), self._record)
+        records["copy"], records["price"] = agreement.mine[edges], agreement.marginal()[edges]
+        records["t"] = agreement.t[edges]
+        return [Post(self._topic, edges, records)]
 
     def receive(self, round_: int, inbox: Inbox, weight: float) -> None:
-        agreement, width = self._agreement, self._agreement.mine.shape[1]
+        agreement, order = self._agreement, self._order
         agreement.theirs[:], marginal = agreement.mine, agreement.marginal()
         heard = ~agreement.members
-        post = inbox.get(self._topic)
-        if post:
-            heard[post.edges] = self._used[post.edges] = True
-            agreement.theirs[post.edges] = post.records[:, :width][:, self._order]
-            marginal[post.edges] = post.records[:, width : 2 * width][:, self._order]
+        if post := inbox.get(self._topic):
+            edges, own = post.edges, marginal[post.edges]
+            heard[edges] = True
+            agreement.theirs[edges] = post.records["copy"][:, order]
+            marginal[edges] = post.records["price"][:, order]
+            at_odds = largest(own + marginal[edges]) > AT_ONE * largest(own)
+            self._resting_in[edges[at_odds | (largest(agreement.theirs[edges]) > 0)]] = BUSY
         agreement.resync(heard, marginal, weight)
         if post and weight:
             led = self._follows[post.edges]
-            agreement.t[post.edges[led]] = post.records[led, 2 * width :][:, self._order]
+            agreement.t[post.edges[led]] = post.records["t"][led][:, order]
 
     def listening(self) -> Mask:
         return self._agreement.members

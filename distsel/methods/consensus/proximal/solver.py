@@ -52,7 +52,7 @@ class Proximal:
         self._demands = [Demand(problem, row, demand, self._local) for row in leaders]
         # The schedule of restarts counts from the last new start, in step with the checks.
         self._origin = problem.started - problem.started % PERIOD
-        self._schedule = CORE_SCHEDULE if problem.is_core else SCHEDULE
+        self._schedule = CORE_SCHEDULE if problem.reweighting else SCHEDULE
 
     def step(self, round_: int, heard: Inbox | None, awake: Mask | None = None) -> list[Post]:
         if heard is not None:
@@ -140,7 +140,7 @@ def _first_agreements(problem: BlockProblem) -> tuple[Agreement, Agreement, Agre
         scale * information**2
     )
     degrees = problem.degrees.max(axis=1, keepdims=True)
-    degrees = degrees.clip(1, TREE_DEGREE if settings.tree_consensus else None)
+    degrees = degrees.clip(1, TREE_DEGREE if settings.graph == "tree" else None)
     bounds = STALE_PRICE_RANGE if settings.lossy else PRICE_RANGE
     prices = Agreement(problem.peers, g[problem.block.owners], 0, t * degrees, bounds)
     return nodes, links, prices, Agreement(np.ones(1, dtype=bool), g[:1], 0, t, bounds)
