@@ -11,31 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from distsel.report.reached import has_optimum, relaxed_stage
 from distsel.report.routes import Document
 from distsel.report.style import DASHES, MARKERS, InlineFigure, colours, literal, styled
 
 Curve = Mapping[str, Any]  # a list for each of AXES and for `error`; `status`; and `measured`
 AXES = {"rounds": "rounds", "payload_bytes": "payload bytes", "joules": "energy (J)"}
 FLOOR, CEILING = 1e-7, 1e2  # an exact zero, and a start with next to no information, are drawn here
-RELAXED_STAGES, COMPUTERS_STAGES = ("setup", "relaxed"), ("collecting", "delivering")
 BANDS = "Lines are medians, marked where half the runs have ended. Bands span all the runs."
 POINTS = 120  # the most in a curve that a study keeps, and those in a median
 
 
 def curve_of(document: Document) -> dict[str, Any]:
     """Without a reference, nothing is `measured` but the constraints' violation."""
-    trace, status, measured = document["trace"], document["status"], "reference" in document
-    if trace["stage"][0] in ("reweighting", "rounding"):
-        trace = _relaxed_end(document)
-    errors = np.array(trace["error" if measured else "violation"], dtype=float)
-    shown = np.isin(trace["stage"], RELAXED_STAGES)
-    relaxed = document.get("relaxed")
-    if relaxed and status == "converged" and trace["stage"][-1] in COMPUTERS_STAGES:
-        shown[-1] = True  # the plan must still come down
-        errors[-1] = relaxed.get("error") or relaxed.get("violation") or 0
-    columns = {name: np.array(trace[name.replace("rounds", "round")]) for name in AXES}
-    columns["error"] = np.nan_to_num(errors, nan=CEILING).clip(FLOOR, CEILING)
-    curve = {name: values[shown].tolist() for name, values in columns.items()}
+    stage, status, measured = relaxed_stage(document), document["status"], has_optimum(document)
+    errors = stage["error" if measured else "violation"]
+    curve = {name: stage[name].tolist() for name in AXES}
+    curve["error"] = np.nan_to_num(errors, nan=CEILING).clip(FLOOR, CEILING).tolist()
     failed = status == "converged" and not document["verified"]
     return curve | {"status": "failed_audit" if failed else status, "measured": measured}
 
@@ -45,15 +37,6 @@ def thinned(curve: Curve) -> dict[str, Any]:
     count = len(curve["error"])
     kept = np.unique(np.geomspace(1, count, POINTS).round().astype(int)) - 1 if count else ()
     return {**curve, **{name: [curve[name][k] for k in kept] for name in (*AXES, "error")}}
-
-
-def _relaxed_end(document: Document) -> Document:
-    """One row, for a trace too sparse to have any in the relaxed stage."""
-    by_stage = document["traffic"]["by_stage"]
-    stages = [by_stage[name] for name in RELAXED_STAGES if name in by_stage]
-    row = {name.replace("rounds", "round"): sum(s[name] for s in stages) for name in AXES}
-    row |= {name: document.get("relaxed", {}).get(name) for name in ("error", "violation")}
-    return {name: [value] for name, value in (row | {"stage": "relaxed"}).items()}
 
 
 def median_and_range(curves: Sequence[Curve], axis: str) -> tuple[Any, Any, Any, Any]:

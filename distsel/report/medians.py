@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distsel.report.study import Row
@@ -13,6 +15,7 @@ from distsel.report.style import DASHES, MARKERS, InlineFigure, colours, literal
 from distsel.text import counted
 
 APART = 0.14  # of the space between two ticks, over which the series spread so that none is hidden
+SPREADS = ("min", "max", "median_low", "median_high")
 
 
 def medians_figure(
@@ -29,6 +32,7 @@ def medians_figure(
     with styled():
         figure = InlineFigure(figsize=(7.2, 2.1 * len(measures) + 0.6 + 0.17 * legend_lines))
         panels = figure.subplots(len(measures), sharex=True, squeeze=False).ravel()
+        placed = []
         for place, (rows, colour) in enumerate(
             zip(series.values(), colours(len(series)), strict=True)
         ):
@@ -37,13 +41,10 @@ def medians_figure(
             style: dict[str, Any] = {"marker": MARKERS[place % len(MARKERS)], "markersize": 4.5}
             style["linestyle"] = DASHES[place % len(DASHES)] if joined else "none"
             for panel, name in zip(panels, measures, strict=True):
-                least, middle, most = (
-                    np.array([row[f"{name}_{what}"] for row in rows], float)
-                    for what in ("min", "median", "max")
-                )
-                panel.plot(at, middle, color=colour, **style)
-                panel.vlines(at, least, most, color=colour, linewidth=0.8, alpha=0.6)
+                middle = np.array([row[f"{name}_median"] for row in rows], float)
+                panel.plot(at, middle, color=colour, label=labels[place], **style)
             for spot, row in zip(at, rows, strict=True):
+                placed.append((spot, row, colour))
                 if short := _without_a_valid_plan(row):
                     above = {"transform": panels[0].get_xaxis_transform(), "ha": "center"}
                     height = 1.01 + 0.05 * (place % 2) * joined
@@ -51,10 +52,7 @@ def medians_figure(
         for panel, name in zip(panels, measures, strict=True):
             panel.set_ylabel(name.replace("_", " "))
             panel.grid(axis="y")
-            if log and any((row[f"{name}_median"] or 0) > 0 for row in summary):
-                panel.set_yscale("log")
-            elif all((row[f"{name}_min"] or 0) >= 0 for row in summary):
-                panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
+            _draw_spreads(panel, name, placed, log)
         room = max(90 // len(ticks), 6)
         panels[-1].set_xticks(range(len(ticks)), [literal(str(tick), room) for tick in ticks])
         panels[-1].set(xlabel=literal(x), xlim=(-0.4, len(ticks) - 0.6))
@@ -63,9 +61,50 @@ def medians_figure(
     return figure
 
 
-def caption(summary: Sequence[Row]) -> str:
+def _draw_spreads(
+    panel: Axes, name: str, placed: Sequence[tuple[float, Row, Any]], log: bool
+) -> None:
+    """Each point's range and interval. What is infinite goes to the top, and is put in words."""
+    spots, rows, colours_ = zip(*placed, strict=True)
+    least, most, low, high = ends = np.array(
+        [[row.get(f"{name}_{end}") for row in rows] for end in SPREADS], float
+    )
+    panel.update_datalim([(0, value) for value in ends[np.isfinite(ends)]])
+    words = [_missing(row, name) for row in rows]
+    panel.margins(y=0.3 if any(words) else 0.05)
+    if log and any(0 < (row[f"{name}_median"] or 0) < math.inf for row in rows):
+        panel.set_yscale("log")
+    elif not (least < 0).any():
+        panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
+    _, top = panel.set_ylim(panel.get_ylim())
+    for bottoms, tops, width, alpha in ((least, most, 0.8, 0.6), (low, high, 3.5, 0.35)):
+        panel.vlines(spots, bottoms, tops.clip(None, top), colours_, lw=width, alpha=alpha)
+    for spot, word, colour in zip(spots, words, colours_, strict=True):
+        where: dict[str, Any] = {
+            "transform": panel.get_xaxis_transform(),
+            "ha": "right",
+            "va": "top",
+        }
+        if word:
+            panel.text(spot, 0.99, word, color=colour, size="x-small", rotation=90, **where)
+
+
+def _missing(row: Row, name: str) -> str:
+    counts = {word: row.get(f"{name}_{word}") for word in ("never", "unknown")}
+    words = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
+    return words or "infinite" * (row[f"{name}_max"] == math.inf)
+
+
+def caption(summary: Sequence[Row], measures: Sequence[str]) -> str:
     runs = counted(summary[0]["runs"], "run")
     text = f"Each point is the median of {runs}, and its bar reaches from the least to the most."
+    if any(row[f"{name}_median_low"] is not None for row in summary for name in measures):
+        text += " The bar's thick part is a 95% interval for the median."
+    if any(_missing(row, name) for row in summary for name in measures):
+        text += (
+            " A run that never got there counts as infinitely dear, so its bar leaves the panel, "
+            "and there is no point if half the runs never did. Unknown runs were not measured."
+        )
     if any(map(_without_a_valid_plan, summary)):
         text += (
             " A number at the top counts the runs that were infeasible, did not converge, or "

@@ -14,6 +14,7 @@ from distsel.engines.layout import Layout
 from distsel.node.contract import Indices, ProgressReport, Stage, Vector
 from distsel.radio.ledger import ENTRIES, TOTALS
 from distsel.radio.prices import CELLS, SLOT_SECONDS
+from distsel.report.reached import SPENT
 from distsel.runs.iterates import Iterate, Keeper, disagreement
 from distsel.runs.messages import MessageFile
 
@@ -55,6 +56,7 @@ class Trace:
         self.rounds = 0
         self.busiest_frames = 0  # each round's busiest radio's, summed
         self.progress: Sequence[ProgressReport] = ()  # the computer's, if the method has one
+        self.to_relaxed_end: Row = {}  # all that was spent until then, restarts included
         self._stage = 0
         self._by_stage = np.zeros((len(Stage), 1 + len(ENTRIES)))  # rounds, and then the totals
 
@@ -64,6 +66,9 @@ class Trace:
         for round_, iterate in iterates.items():
             slot = round_ - self.rounds - 1
             self._add(round_, stages[slot], iterate, so_far[slot])
+        for slot in np.flatnonzero(~np.isin(stages, (Stage.REWEIGHTING, Stage.ROUNDING)))[-1:]:
+            spent = traffic(so_far[slot]) | {"rounds": self.rounds + int(slot) + 1}
+            self.to_relaxed_end = {name: spent[name] for name in SPENT}
         np.add.at(self._by_stage, stages, np.column_stack([np.ones(len(stages)), totals]))
         self.rounds, self._stage = self.rounds + len(stages), stages[-1]
 

@@ -15,6 +15,7 @@ from distsel.errors import InputError
 from distsel.methods import registry
 from distsel.node.contract import Vector
 from distsel.options import RunOptions
+from distsel.report.reached import reached
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost, lean_collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, loose_gamma, refusal
@@ -103,6 +104,8 @@ def run_sensors(
     }
     if planned and (run.relaxed_plan or options.relaxed):
         found["relaxed"] = distances(problem, run.relaxed_plan or run.plan, optimum)
+        ended = found["verified"] or trace.to_relaxed_end["rounds"] < trace.rounds
+        found["relaxed"] |= trace.to_relaxed_end | {"proved": bool(run.proof and ended)}
     if run.proof and found["verified"]:
         found["proof"] = {name: getattr(run.proof, name) for name in PROVED}
     peers = [outcome.kept.peers for outcome in outcomes if outcome.kept]
@@ -115,6 +118,7 @@ def run_sensors(
         found["reference"]["collect"] = collecting_cost(whole, reference.plan, job)
         found["reference"]["lean_collect"] = lean_collecting_cost(whole, job)
     found["trace"] = {name: [row[name] for row in trace.rows] for name in COLUMNS}
+    found["reached"] = reached(found) if optimum and options.trace_every else None
     found["frames"] = frames.before(trace.rounds)
     if drawn := copies.described(optimum, duals):
         found["copies"] = drawn

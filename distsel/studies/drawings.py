@@ -68,7 +68,7 @@ def drawn(
             yield name, curves_figure(groups, spending), CURVES
         else:
             figure = medians_figure(design.axes, rows, str(drawing.x), drawing.y, drawing.log)
-            yield name, figure, caption(rows)
+            yield name, figure, caption(rows, drawing.y)
 
 
 def _usual(design: Design, runs: Sequence[Row], summary: Sequence[Row]) -> dict[str, Drawing]:

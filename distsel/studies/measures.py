@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any
 
@@ -13,13 +14,14 @@ from distsel.operation.lifetime import live
 from distsel.operation.replay import replay_plan
 from distsel.options import LifetimeOptions, PacketOptions, ReplayOptions
 from distsel.report.curves import curve_of, thinned
+from distsel.report.reached import TO_LEVELS, last_error, to_levels
 from distsel.runs.centrally import solve_central
 from distsel.runs.posing import pose
 from distsel.runs.result import Result
 from distsel.runs.saved import plain
 from distsel.runs.solving import run_sensors
 from distsel.runs.traffic import tsch_joules
-from distsel.studies.design import CENTRAL, Task
+from distsel.studies.design import CENTRAL, Task, model_for
 
 # The paper's four ranges of link probability, by their upper ends.
 BANDS = {f"link_percent_{top - 25}_to_{top}": top / 100 for top in (25, 50, 75, 100)}
@@ -43,11 +45,16 @@ LIVED = (
     "plans",
     "deciding_joules",
 )
-MEASURES = (
+GRAPH = ("spectral_gap", "mean_degree")
+TO_PROOF = {f"{what}_to_proof": what for what in ("rounds", "joules")}
+TO_GOALS = (*TO_LEVELS, *TO_PROOF)  # infinite in a run that never got there
+FIRST_MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
     "reference_l0_objective", "seconds", "lower_bound", "gamma_found", "tsch_joules",
     *REPLAYED, *LIVED, "lean_collect_joules", "joules_over_lean_collect", "air_seconds",
 )  # fmt: skip
+LATER_MEASURES = (*GRAPH, *TO_GOALS)  # their columns follow all that were released before them
+MEASURES = (*FIRST_MEASURES, *LATER_MEASURES)
 STATUSES = ("converged", "round_limit", "infeasible", "failed")
 
 
@@ -68,9 +75,9 @@ def measure(task: Task) -> dict[str, Any]:
             else {}
         )
     except (SolverFailure, InputError) as error:
-        return {"status": "failed", "message": str(error)}
+        return _failed(task, str(error))
     if document["status"] == "no_plan":
-        return {"status": "failed", "message": document["message"]}
+        return _failed(task, document["message"])
     audit, traffic = document.get("audit", {}), document.get("traffic", {})
     row = {
         key: document.get(key) for key in ("status", "verified", "message", "objective", "rounds")
@@ -81,7 +88,9 @@ def measure(task: Task) -> dict[str, Any]:
     row |= {name: audit.get(key) for name, key in COUNTED.items()}
     row["gamma_found"] = document["scenario"]["gamma"] if options.max_sensors else None
     row["lower_bound"] = document.get("optimality", {}).get("lower_bound")
-    row["error"] = document.get("relaxed", {}).get("error")
+    row |= {name: (document.get("graph") or {}).get(name) for name in GRAPH}
+    if "trace" in document and (audit or "reference" in document):  # or there may be no goal
+        row |= _progress(document)
     row["tsch_joules"] = tsch_joules(document) if traffic else None
     row["busiest_joules"] = traffic.get("busiest", {}).get("joules")
     row["air_seconds"] = traffic.get("air_seconds")
@@ -101,6 +110,23 @@ def measure(task: Task) -> dict[str, Any]:
             BANDS, 100 * counts / max(len(pose(scenario, options).network.senders), 1), strict=True
         )
     return plain(row | replayed | {"seconds": time.perf_counter() - start})
+
+
+def _progress(document: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity, so a row lists the measures that are `infinite`."""
+    relaxed = document.get("relaxed", {})
+    found = {"error": last_error(document), **to_levels(document["reached"])}
+    for name, what in TO_PROOF.items():
+        found[name] = relaxed[what] if relaxed.get("proved") else math.inf
+    return found | {"infinite": [name for name in found if found[name] == math.inf]}
+
+
+def _failed(task: Task, message: str) -> dict[str, Any]:
+    """A method that broke down never got anywhere."""
+    by_sensors = (
+        task.options.get("method") != CENTRAL and model_for(task.options) is not LifetimeOptions
+    )
+    return {"status": "failed", "message": message, "infinite": list(TO_GOALS) * by_sensors}
 
 
 def _replayed(result: Result, options: PacketOptions) -> dict[str, Any]:
