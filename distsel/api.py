@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 Source = Scenario | Result | str | PathLike[str]
 Runs = Mapping[str, Result | Iterable[Result]]
+Names = str | list[str] | tuple[str, ...]
 
 
 def run(scenario: Source, **options: Any) -> Result:
@@ -99,7 +100,7 @@ def lifetime(scenario: Source, **options: Any) -> Lifetime:
 
 
 @overload
-def compare(results: Runs) -> Figure: ...
+def compare(results: Runs, *, x: Names = ..., y: Names = ...) -> Figure: ...
 @overload
 def compare(scenario: Source, **options: Any) -> Comparison: ...
 def compare(  # type: ignore[misc]
@@ -110,17 +111,22 @@ def compare(  # type: ignore[misc]
 ) -> Comparison | Figure:
     """Solve a scenario in every way that applies, and set the outcomes side by side.
 
-    Given runs by label instead, it draws their error against rounds, bytes and joules. A label
-    with a list of runs, such as one for each seed, gets their median and a band.
+    Given runs by label instead, it draws their error against rounds, bytes and joules. `y` may name
+    any of error, gap, violation and disagreement, and `x` any of rounds, payload_bytes and joules.
+    A label with a list of runs, such as one for each seed, gets their median and a band.
     """
     results = scenario if isinstance(scenario, Mapping) else results
     if isinstance(scenario, list | tuple):
         raise InputError('compare takes runs by label, as in {"mine": runs}. Give them one.')
     if results is None:
         assert not isinstance(scenario, Mapping)
-        return compare_all(*_posed(scenario, RunOptions, options, one_method=False))
-    if options:
-        raise InputError(f"{next(iter(options))} is for comparing on a scenario. Leave it out.")
+        methods = []
+        if isinstance(options.get("method"), list | tuple):
+            methods = [_named(method) for method in options.pop("method")]
+            options |= {"method": methods[-1]} if methods else {}
+        return compare_all(*_posed(scenario, RunOptions, options, one_method=False), methods)
+    for name in sorted(options.keys() - {"x", "y"}):
+        raise InputError(f"{name} is for comparing on a scenario. With runs, give only x and y.")
     from distsel.report.curves import curve_of, curves_figure
 
     if not isinstance(results, Mapping):
@@ -137,7 +143,16 @@ def compare(  # type: ignore[misc]
             curves[str(label)] = traced
     if not curves:
         raise InputError("No result has a trace. Compare runs of the sensors, not central solves.")
-    return curves_figure(curves)
+    return curves_figure(curves, **options)
+
+
+def _named(method: Any) -> Any:
+    """A class as MODULE:CLASS."""
+    if not isinstance(method, type):
+        return method
+    if method.__qualname__ != method.__name__:
+        raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
+    return f"{method.__module__}:{method.__name__}"
 
 
 def _posed(
@@ -152,10 +167,8 @@ def _posed(
         scenario, stored = Scenario.with_settings(Path(source))
     else:
         raise InputError(f"The scenario is a {type(source).__name__}. Give a Scenario or a path.")
-    if isinstance(method := given.get("method"), type):
-        if method.__qualname__ != method.__name__:
-            raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
-        given["method"] = f"{method.__module__}:{method.__name__}"
+    if "method" in given:
+        given["method"] = _named(given["method"])
     options = validate_keywords(model, overlay(model, stored, with_graph_read(given, _heed)))
     scenario = adjust(scenario, options)
     for warning in idle_options(given, scenario, options, one_method).values():

@@ -52,7 +52,7 @@ def execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
 
 def _execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
     try:
-        given = parse(arguments)
+        given = parse(arguments, launched=engine is not None)
         command = given.pop("command")
         if command == "run":
             return _run(given, engine, arguments)
@@ -128,9 +128,13 @@ def _central(given: dict[str, Any]) -> int:
 
 def _compare(given: dict[str, Any]) -> int:
     output = _Output(given, comparison.Comparison)
+    if methods := given.pop("method", []):
+        given["method"] = methods[-1]
     scenario, options = _problem(given, RunOptions, one_method=False)
     with Interruption() as interruption:
-        found = comparison.compare_all(scenario, options, say, lambda *_: interruption.go_on())
+        found = comparison.compare_all(
+            scenario, options, methods, say, lambda *_: interruption.go_on()
+        )
     return output.deliver(found)
 
 

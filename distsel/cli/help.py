@@ -42,8 +42,11 @@ COMMANDS = {
     "compare": Help(
         "central or distributed? every solver and method, in one table",
         "[SCENARIO]",
-        {"distsel compare field.json --out results/compared": ""},
-        "out sensors gamma seed problem time_limit channel mac",
+        {
+            "distsel compare field.json --out results/compared": "",
+            "distsel compare --relaxed --method admm --method mine:Mine": "with these two as well",
+        },
+        "out sensors gamma seed problem method time_limit channel mac",
     ),
     "replay": Help(
         "run a result's plan packet by packet, and see what it achieves",
@@ -77,7 +80,7 @@ COMMANDS = {
         "run a grid of runs, and write tables and figures",
         "STUDY.toml --out DIR",
         {"distsel study launch/message_cost.toml --quick --out results/cost": ""},
-        "out quick workers overwrite",
+        "out quick workers redo_edited overwrite",
     ),
     "plot": Help(
         "draw saved results and make their pages, each alone and all together",

@@ -13,7 +13,8 @@ from pydantic.fields import FieldInfo
 from distsel import __version__
 from distsel.cli.help import COMMANDS, EXIT_CODES, PROGRAM, Help
 from distsel.cli.launcher import QUESTIONS
-from distsel.errors import InputError
+from distsel.cli.repeats import Value, overruled
+from distsel.errors import InputError, warn
 from distsel.options import (
     BatteryOptions,
     ChargeOptions,
@@ -36,6 +37,7 @@ from distsel.text import flag
 from distsel.validation import suggest
 
 METAVARS = {"fail": "ID@ROUND", "gap": "TEXT", "param": "KEY=VALUE"}
+ANOTHER_METHOD = "a method to add to the usual ones, such as admm or MODULE:CLASS; repeatable"
 
 
 class HelpAll(argparse.Action):
@@ -55,6 +57,7 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False,  # or users' scripts would break whenever a flag is added
             **keywords,
         )
+        self.register("action", None, Value)
         self._common = about.common.split()
         self._first = self.add_argument_group("what most people need")
         self._rest = self.add_argument_group("other options")
@@ -84,8 +87,9 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def parse(arguments: Sequence[str]) -> dict[str, Any]:
-    """The command, and the options that were given."""
+def parse(arguments: Sequence[str], launched: bool = False) -> dict[str, Any]:
+    """The command, and the options that were given. If ranks were `launched` by --mpi, the
+    process that started them has given the warnings."""
     arguments = list(arguments)
     if not arguments or arguments[0] not in (*COMMANDS, *QUESTIONS):
         first = arguments[0] if arguments else "-"
@@ -108,6 +112,9 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
             f"{found.command} does not take {unknown[0]}.{hint} See `distsel "
             f"{found.command} --help-all`."
         )
+    for warning in overruled(found):
+        if not (launched and getattr(found, "mpi", False)):
+            warn(warning)
     return {name: value for name, value in vars(found).items() if name != "help_all"}
 
 
@@ -161,6 +168,11 @@ def _build() -> Parser:
     study.group_for("workers").add_argument(
         "--workers", type=int, metavar="N", help="processes (default: all cores)"
     )
+    study.group_for("redo_edited").add_argument(
+        "--redo-edited",
+        action="store_true",
+        help="do again the runs of a class that you have edited",
+    )
     plot.add_argument(
         "results", nargs="+", type=Path, metavar="RESULT", help="a file or its folder"
     )
@@ -197,6 +209,8 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
     switch = kind in (bool, bool | None)
     if switch:
         how = {"action": "store_true" if name.startswith("no_") else argparse.BooleanOptionalAction}
+    elif name == "method" and command.endswith("compare"):
+        how, text = {"action": "append", "metavar": "NAME"}, ANOTHER_METHOD
     elif name == "problem" and not command.endswith("central"):
         how = {"metavar": "ssls|ssrls" if command.endswith("lifetime") else "ssls|ssrls|links"}
     elif name == "problem":
@@ -213,7 +227,7 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"metavar": "NAME|FILE"}
     elif name.endswith("_columns"):
         how = {"metavar": "ROLES"}
-    if not switch and field.default not in (None, [], {}):
+    if not switch and "action" not in how and field.default not in (None, [], {}):
         text = f"{text} (default: {field.default})"
     if name == "max_sensors" and command.endswith(("run", "compare", "lifetime")):
         text = argparse.SUPPRESS  # it is taken only to be refused with advice

@@ -26,7 +26,7 @@ def study(given: dict[str, Any], engine: MpiEngine | None) -> int:
     for warning in design.warnings:
         say(f"Warning: {warning}")
     with alone_in(folder):
-        store = Store(folder, design, given["overwrite"])
+        store = Store(folder, design, given["overwrite"], given["redo_edited"])
         return _run_study(design, store, folder, engine.hosts - 1 if engine else workers, engine)
 
 
@@ -48,7 +48,7 @@ def _run_study(
         engine.close()
 
     show(repr(finished(design, store, folder, say)))
-    say(f"Wrote runs.csv, summary.csv and the figures in {folder}")
+    say(f"Wrote runs.csv, summary.csv, the LaTeX tables and the figures in {folder}")
     return 0
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from distsel.report.routes import Document
-from distsel.report.style import COLOURS, InlineFigure, styled
+from distsel.report.style import InlineFigure, colours, ink, literal, styled
 
 IN_USE = 0.01  # of the highest rate; a sensor below it is drawn in grey
 CENTRAL = (0, (4, 3))  # the dashes of a central value
@@ -25,7 +25,7 @@ def consensus_figure(document: Document) -> Figure:
             axes.set(xlabel="round", xlim=(0, copies["round"][-1]))
         keys = [Line2D([], [], color="0.35", linewidth=0.8, label="a sensor")]
         if copies["central_rates"]:
-            keys.append(Line2D([], [], color="black", ls=CENTRAL, lw=1, label="central optimum"))
+            keys.append(Line2D([], [], color=ink(), ls=CENTRAL, lw=1, label="central optimum"))
         keys += prices.get_legend_handles_labels()[0]
         figure.legend(handles=keys, loc="outside lower center", ncols=5)
     return figure
@@ -33,13 +33,14 @@ def consensus_figure(document: Document) -> Figure:
 
 def _draw_prices(axes: Axes, copies: Document) -> None:
     entries = np.array(copies["prices"], dtype=float)  # [entry of the diagonal, sensor, round]
-    for k, (entry, colour) in enumerate(zip(entries, COLOURS, strict=False)):
+    palette = colours(len(entries))
+    for k, (entry, colour) in enumerate(zip(entries, palette, strict=True)):
         axes.plot(copies["round"], entry.T, color=colour, linewidth=0.6, alpha=0.5)
         axes.plot([], [], color=colour, label=f"Y[{k},{k}]")
     central = np.array(copies["central_prices"] or [], dtype=float)
     for k in np.flatnonzero(np.isfinite(central)).tolist():
-        axes.axhline(central[k], color="black", linestyle=CENTRAL, linewidth=1)
-        axes.plot(copies["round"][-1], central[k], "<", color=COLOURS[k], ms=6, clip_on=False)
+        axes.axhline(central[k], color=ink(), linestyle=CENTRAL, linewidth=1)
+        axes.plot(copies["round"][-1], central[k], "<", color=palette[k], ms=6, clip_on=False)
     if len(central) and 0 < 30 * central.min() < central.max():  # components in other units
         axes.set_yscale("log", nonpositive="mask")
     axes.set(title="Each sensor's copy of the price of information", ylabel="price")
@@ -53,7 +54,8 @@ def _draw_rates(axes: Axes, copies: Document) -> None:
     if len(idle := np.delete(rates, used, axis=0)):
         axes.plot(copies["round"], idle.T, color="0.7", linewidth=0.6)
     for sensor in used:
-        axes.plot(copies["round"], rates[sensor], color=COLOURS[3], linewidth=1)
+        label = literal(copies["ids"][sensor])
+        axes.plot(copies["round"], rates[sensor], color=colours(4)[3], linewidth=1, label=label)
         if central:
-            axes.axhline(ends[sensor], color="black", linestyle=CENTRAL, linewidth=0.7)
+            axes.axhline(ends[sensor], color=ink(), linestyle=CENTRAL, linewidth=0.7)
     axes.set(title="Each sensor's rate", ylabel="share of its highest rate")

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distsel.report.curves import CEILING, FLOOR
-from distsel.report.style import COLOURS, DASHES, InlineFigure, literal, styled
+from distsel.report.style import DASHES, InlineFigure, colours, ink, literal, styled
 
 Document = Mapping[str, Any]
 ERRORS = {
@@ -31,7 +31,7 @@ def convergence_figure(document: Document) -> Figure:
     with styled():
         figure = InlineFigure(figsize=(7.2, 2.9))
         errors, costs = figure.subplots(1, 2)
-        for (name, label), colour, dash in zip(ERRORS.items(), COLOURS, DASHES, strict=False):
+        for (name, label), colour, dash in zip(ERRORS.items(), colours(4), DASHES, strict=False):
             values = _column(trace, name)[relaxed].clip(FLOOR, CEILING)
             if np.isfinite(values).any():
                 errors.plot(rounds[relaxed], values, color=colour, ls=dash, label=label, marker=dot)
@@ -44,14 +44,18 @@ def convergence_figure(document: Document) -> Figure:
         _draw_costs(costs, trace, literal(settings["method"], 24, 1))
         if reference := document.get("reference"):
             best, sparse = reference["relaxed_objective"], reference["objective"]
-            costs.axhline(best, color=COLOURS[3], linestyle=(0, (7, 2)), label="central, relaxed")
+            costs.axhline(
+                best, color=colours(4)[3], linestyle=(0, (7, 2)), label="central, relaxed"
+            )
             if not settings["relaxed"]:
-                costs.axhline(sparse, color=COLOURS[4], linestyle=DASHES[4], label="central plan")
+                costs.axhline(
+                    sparse, color=colours(5)[4], linestyle=DASHES[4], label="central plan"
+                )
         costs.set_ylabel("cost")
         _mark_stages(costs, trace)
         for axes in (errors, costs):
             axes.set_xlabel("round")
-            axes.grid(axis="y")
+            axes.grid(True, axis="y")
         figure.legend(loc="outside lower center", ncols=4)
     return figure
 
@@ -61,14 +65,14 @@ def _draw_costs(axes: Axes, trace: Document, method: str) -> None:
     rounds, costs = _column(trace, "round"), _column(trace, "objective")
     costs[np.array(trace["stage"]) == "setup"] = np.nan
     if any(trace.get("lower_bound", ())):
-        for name, colour, marker in (("upper", COLOURS[5], "v-"), ("lower", "0.45", "^-")):
+        for name, colour, marker in (("upper", colours(6)[5], "v-"), ("lower", "0.45", "^-")):
             bounds = _column(trace, f"{name}_bound")
             axes.step(
                 rounds, bounds, marker, ms=3, where="post", color=colour, label=f"{name} bound"
             )
         rounds, costs = rounds[-1:], costs[-1:]
     axes.plot(
-        rounds, costs, "o" if len(rounds) == 1 else "-", color="black", label=f"{method}'s cost"
+        rounds, costs, "o" if len(rounds) == 1 else "-", color=ink(), label=f"{method}'s cost"
     )
 
 
@@ -84,13 +88,13 @@ def _mark_stages(axes: Axes, trace: Document) -> None:
     for place, (name, rows) in enumerate(spans):
         end = max(round_ for round_, _ in rows)
         if place % 2 == 0:
-            axes.axvspan(start, end, color="0.93", linewidth=0, zorder=0)
+            axes.axvspan(start, end, color="0.5", alpha=0.14, linewidth=0, zorder=0)
         if end - start > 0.012 * len(name) * total:
             where: dict[str, Any] = {
                 "transform": axes.get_xaxis_transform(),
                 "ha": "center",
                 "va": "bottom",
             }
-            axes.text((start + end) / 2, 1.01, name, fontsize=7.5, color="0.3", **where)
+            axes.text((start + end) / 2, 1.01, name, size="small", alpha=0.7, **where)
         start = end
     axes.set_xlim(0, 1.01 * total)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from distsel.report.style import COLOURS, InlineFigure, styled
+from distsel.report.style import COLOURS, InlineFigure, ink, styled
 from distsel.report.summary import QUALITY, Document
 
 SHOWN = 200  # batteries, those that end lowest
@@ -22,7 +22,7 @@ def lifetime_figure(document: Document) -> Figure:
         batteries.plot(days, charges[:, lowest], color="0.65", linewidth=0.6)[0].set_label(
             "a sensor"
         )
-        batteries.plot(days, charges.mean(axis=1), color="black", label="their mean")
+        batteries.plot(days, charges.mean(axis=1), color=ink(), label="their mean")
         if document["bound_days"]:
             batteries.axvline(
                 document["bound_days"], color=COLOURS[3], linestyle="-.", label="bound"

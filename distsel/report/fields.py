@@ -41,7 +41,7 @@ def curve_figure(field: Document, allowed: float | None) -> Figure:
         axes.set(xlabel="sensors on", ylabel="RMS error, in the readings' units", ylim=(0, None))
         axes.set_title("At times that the fit has not seen")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.grid()
+        axes.grid(True)
         axes.legend()
     return figure
 

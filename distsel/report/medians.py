@@ -38,7 +38,7 @@ def medians_figure(
         ):
             rows = sorted(rows, key=lambda row: ticks.index(row.get(x, "")))
             at = [ticks.index(row.get(x, "")) + shifts[place] for row in rows]
-            style: dict[str, Any] = {"marker": MARKERS[place % len(MARKERS)], "markersize": 4.5}
+            style: dict[str, Any] = {"marker": MARKERS[place % len(MARKERS)]}
             style["linestyle"] = DASHES[place % len(DASHES)] if joined else "none"
             for panel, name in zip(panels, measures, strict=True):
                 middle = np.array([row[f"{name}_median"] for row in rows], float)
@@ -48,10 +48,10 @@ def medians_figure(
                 if short := _without_a_valid_plan(row):
                     above = {"transform": panels[0].get_xaxis_transform(), "ha": "center"}
                     height = 1.01 + 0.05 * (place % 2) * joined
-                    panels[0].text(spot, height, str(short), color=colour, size=6, **above)
+                    panels[0].text(spot, height, str(short), color=colour, size="x-small", **above)
         for panel, name in zip(panels, measures, strict=True):
             panel.set_ylabel(name.replace("_", " "))
-            panel.grid(axis="y")
+            panel.grid(True, axis="y")
             _draw_spreads(panel, name, placed, log)
         room = max(90 // len(ticks), 6)
         panels[-1].set_xticks(range(len(ticks)), [literal(str(tick), room) for tick in ticks])

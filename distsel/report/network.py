@@ -25,7 +25,7 @@ MARKERS = {
 }
 LABEL: Document = {
     "textcoords": "offset points",
-    "fontsize": 7,
+    "fontsize": "small",
     "zorder": 4,
     "path_effects": [withStroke(linewidth=2, foreground="w")],
 }

@@ -27,7 +27,7 @@ def replay_figure(document: Document) -> Figure:
             quality.plot(place, np.array(document[name], dtype=float), "o", color=COLOURS[0])
         if document["gamma"]:
             quality.axhline(document["gamma"], color="0.3", linestyle="--", label="gamma")
-        quality.set_xticks(range(len(points)), points.values(), size=8)
+        quality.set_xticks(range(len(points)), points.values(), size="small")
         quality.set(xlim=(-0.5, 2.5), ylabel=f"{QUALITY[document['criterion']]}, with 95% interval")
 
         places, means = range(len(nodes)), np.array([node["mean_queue"] for node in nodes])

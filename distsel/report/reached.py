@@ -16,6 +16,7 @@ ERRORS = ("error", "gap", "violation", "disagreement")
 SPARSE_STAGES = ("reweighting", "rounding")
 COMPUTERS_STAGES = ("collecting", "delivering")  # no sensor has the plan that these rows show
 TO_LEVELS = tuple(f"{what}_to_{level}" for level in LEVELS[1:3] for what in ("rounds", "joules"))
+TO_EVERY_LEVEL = tuple(f"{what}_to_{level}" for level in LEVELS for what in SPENT)
 
 
 def relaxed_stage(document: Document) -> dict[str, Any]:
@@ -61,11 +62,13 @@ def reached(document: Document) -> list[dict[str, Any]]:
     return rows
 
 
-def to_levels(rows: Sequence[Document] | None) -> dict[str, float | None]:
-    """`reached` as the columns TO_LEVELS. Never is infinitely dear, and None is unknown."""
+def to_levels(
+    rows: Sequence[Document] | None, columns: Sequence[str] = TO_LEVELS
+) -> dict[str, float | None]:
+    """`reached` as columns. Never is infinitely dear, and None is unknown."""
     found = {
         f"{what}_to_{row['error']}": math.inf if row[what] is None else row[what]
         for row in rows or ()
         for what in SPENT
     }
-    return {name: found.get(name) for name in TO_LEVELS}
+    return {name: found.get(name) for name in columns}

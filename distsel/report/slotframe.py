@@ -44,7 +44,7 @@ def slotframe_figure(document: Document) -> Figure:
             ylim=(len(rows) - 0.5, -0.5),
         )
         frame.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-        frame.grid(axis="y")
+        frame.grid(True, axis="y")
         shares.set_xlabel("% of all slots")
         figure.legend(loc="outside lower center", ncols=2)
     return figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import re
 import textwrap
 import warnings
@@ -13,6 +14,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 
@@ -32,8 +34,39 @@ WIDE_FONTS = re.compile(
 )
 
 
+HOUSE: dict[Any, Any] = {  # for the settings that the user has left alone
+    "font.size": 9,
+    "axes.titlesize": "medium",
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": "small",
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "grid.alpha": 0.25,
+}
+# Users' text must stay text, and the legends need this layout.
+NEEDED: dict[Any, Any] = {
+    "text.usetex": False,
+    "text.parse_math": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": True,
+}
+TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publishers refuse Type 3
+
+
 class InlineFigure(Figure):
     """Shows itself in a notebook, though pyplot was never loaded."""
+
+    def __init__(self, figsize: tuple[float, float] | None = None, **keywords: Any) -> None:
+        super().__init__(None if set_by_user("figure.figsize") else figsize, **keywords)
+
+    def savefig(self, fname: Any, **keywords: Any) -> None:
+        # PdfPages embeds its fonts when it is closed, and the pages must be written to match.
+        fonts = {} if isinstance(fname, PdfPages) else TRUETYPE
+        with matplotlib.rc_context(NEEDED | fonts):
+            super().savefig(fname, **keywords)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -41,25 +74,24 @@ class InlineFigure(Figure):
         return buffer.getvalue()
 
 
+def set_by_user(setting: Any) -> bool:
+    """A number that was set to its default, as a font size of 10 often is, is a new object."""
+    value, default = matplotlib.rcParams[setting], matplotlib.rcParamsDefault[setting]
+    changed = value is not default if isinstance(value, float) else value != default
+    return changed or setting in _settings_in(os.path.abspath(matplotlib.matplotlib_fname()))
+
+
+@cache
+def _settings_in(matplotlibrc: str) -> set[Any]:
+    return set(matplotlib.rc_params_from_file(matplotlibrc, use_default_template=False))
+
+
 @contextmanager
 def styled() -> Iterator[None]:
-    """The house style, without touching the user's own settings."""
-    with matplotlib.rc_context(
-        {
-            "font.family": ["DejaVu Sans", *_wide_fonts()],
-            "font.size": 9,
-            "axes.titlesize": 9,
-            "axes.axisbelow": True,
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "legend.frameon": False,
-            "legend.fontsize": 8,
-            "lines.linewidth": 1.3,
-            "grid.alpha": 0.25,
-            "figure.constrained_layout.use": True,
-            "text.usetex": False,
-        }
-    ):
+    """The house style, under the user's own settings, which it leaves as they were."""
+    house = {setting: value for setting, value in HOUSE.items() if not set_by_user(setting)}
+    house["font.family"] = [*matplotlib.rcParams["font.family"], *_wide_fonts()]
+    with matplotlib.rc_context(house | NEEDED):
         yield
 
 
@@ -69,10 +101,18 @@ def _wide_fonts() -> list[str]:
 
 
 def colours(count: int) -> list[Any]:
-    """All different, however many."""
+    """The user's own cycle; or else all different, however many."""
+    theirs = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color")
+    if theirs and set_by_user("axes.prop_cycle"):
+        return [theirs[k % len(theirs)] for k in range(count)]
     if count <= len(COLOURS):
         return list(COLOURS[:count])
     return list(matplotlib.colormaps["turbo"](np.linspace(0.03, 0.97, count)))
+
+
+def ink() -> Any:
+    """Black, unless the user's style has a dark ground."""
+    return matplotlib.rcParams["text.color"]
 
 
 def literal(text: str, width: int = 48, lines: int = 3) -> str:
@@ -118,8 +158,7 @@ def rendered(figures: Mapping[str, Figure], formats: Sequence[str] = FORMATS) ->
         for name, figure in figures.items():
             for kind in formats:
                 buffer = io.BytesIO()
-                with matplotlib.rc_context({"pdf.fonttype": 42}):
-                    figure.savefig(buffer, format=kind, dpi=200)
+                figure.savefig(buffer, format=kind, dpi=None if set_by_user("savefig.dpi") else 200)
                 files[f"{name}.{kind}"] = buffer.getvalue()
                 figure.set_layout_engine(None)  # laying it out takes longer than drawing it
     missing = set()

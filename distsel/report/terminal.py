@@ -22,25 +22,29 @@ class Table(NamedTuple):
 
     title: str  # on the page
     rows: Sequence[Sequence[str]]  # the first holds the headings, unless it is not `headed`
-    align: str = "right"  # of the columns after the first
+    align: str = "right"  # of the columns after the labels
     headed: bool = True
+    labels: int = 1  # how many columns name the row
 
 
 Parts = list[Table | str]  # a string is a line; an empty one parts paragraphs
 
 
 def as_text(parts: Parts) -> str:
-    return "\n".join(
-        printable(part) if isinstance(part, str) else table(part.rows, "left", part.align)
-        for part in parts
-    )
+    return "\n".join(printable(part) if isinstance(part, str) else _aligned(part) for part in parts)
 
 
-def table(rows: Sequence[Sequence[str]], first: str = "right", others: str = "right") -> str:
+def _aligned(part: Table) -> str:
+    return table(part.rows, "left", part.align, part.labels)
+
+
+def table(
+    rows: Sequence[Sequence[str]], first: str = "right", others: str = "right", labels: int = 1
+) -> str:
     """Columns that line up on a terminal, wide characters included."""
     width = max(map(len, rows))
     cells = [[*map(printable, row), *[""] * (width - len(row))] for row in rows]
-    alignment = [first] + [others] * (width - 1)
+    alignment = [first] * labels + [others] * (width - labels)
     return tabulate(cells, tablefmt="plain", colalign=alignment, disable_numparse=True)
 
 

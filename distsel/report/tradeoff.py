@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from distsel.report.style import COLOURS, InlineFigure, styled
+from distsel.report.style import InlineFigure, colours, styled
 from distsel.report.summary import QUALITY, Document
 
 
@@ -16,7 +16,7 @@ def tradeoff_figure(document: Document) -> Figure:
     with styled():
         figure = InlineFigure(figsize=(3.6, 2.7))
         axes = figure.subplots()
-        axes.plot(sensors, gammas, "o-", color=COLOURS[0], markersize=4)
+        axes.plot(sensors, gammas, "o-", color=colours(1)[0], label="lowest gamma found")
         where = sensors[-1], gammas[-1]
         axes.annotate(f"{gammas[-1]:g}", where, (0, 7), textcoords="offset points", ha="center")
         axes.set_xlabel("sensors measuring, at most")
@@ -27,5 +27,5 @@ def tradeoff_figure(document: Document) -> Figure:
             axes.set_yscale("log")
         else:
             axes.set_ylim(0, 1.15 * gammas[0])
-        axes.grid()
+        axes.grid(True)
     return figure

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import central
 from distsel.engines.host import Job
 from distsel.errors import InputError
-from distsel.methods.registry import DECLARED
+from distsel.methods.registry import DECLARED, find
 from distsel.node.contract import SAVINGS
 from distsel.options import RunOptions
-from distsel.report.comparison import comparison_table
+from distsel.report.comparison import comparison_table, error_of
+from distsel.report.groups import group_of
+from distsel.report.latex import latex_files
+from distsel.report.reached import TO_EVERY_LEVEL, last_error, to_levels
 from distsel.report.summary import LEAN_LINKS
 from distsel.report.terminal import Parts
 from distsel.runs import centrally
@@ -23,7 +26,7 @@ from distsel.runs.result import describe
 from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
-from distsel.validation import NonNegative
+from distsel.validation import NonNegative, validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +34,13 @@ if TYPE_CHECKING:
 SOLVERS = ("all-on", "greedy", "reweighted", "refined", "exact")
 PLAN = ("sensors", "relays", "links", "l0_objective")
 COSTS = ("rounds", "joules", "busiest_joules", "air_seconds")
+
+
+class _Reached(Stored):
+    error: NonNegative
+    rounds: NonNegative | None
+    payload_bytes: NonNegative | None
+    joules: NonNegative | None
 
 
 class _Row(Stored):
@@ -49,6 +59,9 @@ class _Row(Stored):
     busiest_joules: NonNegative | None
     message: str | None
     air_seconds: NonNegative | None = None
+    group: Literal["central", "coordinator", "peers"] | None = None
+    error: NonNegative | None = None
+    reached: list[_Reached] | None = None
 
 
 class _Settings(Stored):
@@ -62,13 +75,19 @@ class _Shape(Stored):
     message: str = ""
 
 
-COLUMNS = tuple(_Row.model_fields)
+KEYS = tuple(_Row.model_fields)
+COLUMNS = (*(key for key in KEYS if key != "reached"), *TO_EVERY_LEVEL)
 
 
 class Comparison(Saved):
     """A row for each central solver and each method, with its plan's size and its cost."""
 
     NAME, TABLES, FIGURES, SHAPE = "comparison", ("comparison",), ("comparison",), _Shape
+    ON_REQUEST = ("reached.tex",)
+
+    @classmethod
+    def files(cls) -> list[str]:
+        return [*super().files(), "comparison.tex"]
 
     def _summary(self) -> Parts:
         return comparison_table(self._document)
@@ -80,27 +99,42 @@ class Comparison(Saved):
         return {"comparison": ranking_figure(self._document)} if planned else {}
 
     def _tables(self) -> Mapping[str, Columns]:
-        rows = self._document["rows"]
+        rows = [
+            row
+            | {"group": group_of(row), "error": error_of(row)}
+            | to_levels(row.get("reached"), TO_EVERY_LEVEL)
+            for row in self._document["rows"]
+        ]
         return {"comparison": {name: [row.get(name) for row in rows] for name in COLUMNS}}
+
+    def _streams(self) -> Mapping[str, Iterable[bytes]]:
+        files = latex_files(self._summary(), ("comparison.tex", "reached.tex"))
+        return {name: [text.encode()] for name, text in files.items()}
 
 
 def compare_all(
     scenario: Scenario,
     options: RunOptions,
+    methods: Sequence[str] = (),
     say: Callable[[str], None] = lambda text: None,
     go_on: Callable[..., bool] = lambda *progress: True,
 ) -> Comparison:
-    """Once `go_on` says no, the rows so far are kept."""
+    """The `methods`, or else that of the options, join the usual ones.
+
+    Once `go_on` says no, the rows so far are kept.
+    """
     off = dict.fromkeys(("frugal", "iterates", "messages"), False) | dict.fromkeys(SAVINGS)
     plain_options = options.model_copy(update=off)
     job = make_job(scenario, plain_options.model_copy(update={"method": "collect", "param": {}}))
-    if options.method not in DECLARED or options.param:
-        make_job(scenario, plain_options)
+    named = _parameters(methods or [options.method], options.param)
+    for method, param in named.items():
+        if method not in DECLARED or param:
+            make_job(scenario, plain_options.model_copy(update={"method": method, "param": param}))
     rows: list[Row] = []
     found: Row = {"status": "converged"}
     try:
-        for row in _rows(scenario, plain_options, job, say, go_on):
-            rows.append(dict.fromkeys(COLUMNS) | row)
+        for row in _rows(scenario, plain_options, named, job, say, go_on):
+            rows.append(dict.fromkeys(KEYS) | row | {"group": group_of(row)})
             if not go_on():
                 found = {"status": "interrupted", "message": "Interrupted. These rows were done."}
                 break
@@ -109,9 +143,25 @@ def compare_all(
     return Comparison.holding(found | {"rows": rows}, scenario, options)
 
 
+def _parameters(methods: Sequence[str], given: Mapping[str, Any]) -> dict[str, Row]:
+    """By method. A parameter goes to each of them that has it."""
+    known = {name: find(validate(RunOptions, {"method": name}).method).params for name in methods}
+    if len(known) == 1:
+        return {methods[0]: dict(given)}
+    for key in given:
+        if not any(key in params for params in known.values()):
+            theirs = sorted({str(name) for params in known.values() for name in params})
+            raise InputError(
+                f"--param {key}: none of {', '.join(known)} has such a parameter. "
+                + (f"Use one of {', '.join(theirs)}." if theirs else "Leave it out.")
+            )
+    return {name: {key: given[key] for key in given if key in known[name]} for name in known}
+
+
 def _rows(
     scenario: Scenario,
     options: RunOptions,
+    named: Mapping[str, Row],
     job: Job,
     say: Callable[[str], None],
     go_on: Callable[..., bool],
@@ -131,10 +181,11 @@ def _rows(
         methods[f"collect --best-links {count}"] = {"method": "collect", "best_links": count}
     methods |= {name: {"method": name} for name in ("auction", "proximal")}
     methods |= {"proximal --frugal": {"method": "proximal", "frugal": True}}
-    methods |= {name: {"method": name} for name in (*DECLARED, options.method)}
+    methods |= {name: {"method": name} for name in (*DECLARED, *named)}
+    optimum = _optimum(survivors(problem, job.deaths))
     for name, choice in methods.items():
-        usual: Row = {"best_links": None, "no_reference": True, "trace_every": 0}
-        usual |= {"param": options.param if choice["method"] == options.method else {}}
+        usual: Row = {"best_links": None, "no_reference": True}
+        usual |= {"param": named.get(choice["method"], {})}
         chosen = options.model_copy(update=usual | choice)
         try:
             make_job(scenario, chosen)
@@ -142,7 +193,14 @@ def _rows(
             say(f"Left out: {str(error).removesuffix(' Method proximal does.')}")
             continue
         say(f"Solving by {name}.")
-        yield {"name": name, "kind": "distributed"} | _distributed(scenario, chosen, go_on)
+        yield {"name": name, "kind": "distributed"} | _distributed(scenario, chosen, optimum, go_on)
+
+
+def _optimum(problem: central.Problem) -> central.Plan | None:
+    try:
+        return central.solve_relaxed(problem)
+    except (central.NoPlan, central.SolverFailure):
+        return None
 
 
 def _central(
@@ -166,9 +224,14 @@ def _central(
     }
 
 
-def _distributed(scenario: Scenario, options: RunOptions, go_on: Callable[..., bool]) -> Row:
+def _distributed(
+    scenario: Scenario,
+    options: RunOptions,
+    optimum: central.Plan | None,
+    go_on: Callable[..., bool],
+) -> Row:
     try:
-        found = run_sensors(scenario, options, go_on=go_on).to_dict()
+        found = run_sensors(scenario, options, go_on=go_on, optimum=optimum).to_dict()
     except central.SolverFailure as error:
         return {"status": "failed", "verified": False, "message": str(error)}
     traffic = found["traffic"]
@@ -177,6 +240,8 @@ def _distributed(scenario: Scenario, options: RunOptions, go_on: Callable[..., b
         "joules": traffic["joules"],
         "air_seconds": traffic["air_seconds"],
         "busiest_joules": traffic["busiest"]["joules"],
+        "error": last_error(found),
+        "reached": found["reached"],
     }
 
 

@@ -103,7 +103,7 @@ class Saved:
         raise NotImplementedError
 
     def _streams(self) -> Mapping[str, Iterable[bytes]]:
-        """Files that are too large to hold in memory, by name."""
+        """Its other files, by name. They come in pieces, since some would not fit in memory."""
         return {}
 
     def tables(self) -> dict[str, Columns]:

@@ -43,10 +43,12 @@ def run_sensors(
     go_on: GoOn = lambda round_, row: True,
     searching: Searching = lambda best, bound: True,
     scratch: Path | None = None,
+    optimum: Plan | None = None,
 ) -> Result:
     """`go_on` hears of each lap, and ends the run as interrupted by answering no.
 
-    Until the result is saved, its messages are kept in a temporary file near `scratch`.
+    Until the result is saved, its messages are kept in a temporary file near `scratch`. With no
+    reference, the errors are measured against the relaxed `optimum`, if the caller has it.
     """
     engine = engine or LocalEngine()
     whole, job = pose(scenario, options), make_job(scenario, options)
@@ -67,7 +69,7 @@ def run_sensors(
         return Result.new(
             scenario, options, "infeasible", refusal(error) | {"rounds": 0, "traffic": NO_TRAFFIC}
         )
-    optimum = reference.relaxed if reference else None
+    optimum = reference.relaxed if reference else optimum
 
     net, duals = problem.network, reference.duals if reference else None
     frames, copies, iterates = Frames(net), Copies(net), Iterates(net)

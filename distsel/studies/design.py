@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -149,9 +149,25 @@ def read_design(path: Path, quick: bool) -> Design:
                     "the grid lacks. Correct it."
                 )
     warnings = [idle[name] for name in idle if name not in useful]
+    warnings += [
+        f"{path}: {name} is given twice in one table, in two spellings. Only the last counts."
+        for name in dict.fromkeys(_spelt_twice(document | {"figures": {}}))
+    ]
     if quick and "quick" not in document:
         warnings.append(f"--quick does nothing, since {path} has no [quick] table.")
     return Design(list(grid), tasks, file.figures, warnings)
+
+
+def _spelt_twice(value: Any) -> Iterator[str]:
+    """TOML refuses a key that comes twice, but takes max-rounds beside max_rounds."""
+    if isinstance(value, dict):
+        names = [key.replace("-", "_") for key in value]
+        params = value.get("param")
+        names += [PARAM + key for key in params] if isinstance(params, dict) else []
+        yield from (name for name in names if names.count(name) > 1)
+        value = [inner for key, inner in value.items() if key != "param"]
+    for inner in value if isinstance(value, list) else ():
+        yield from _spelt_twice(inner)
 
 
 def _choices(path: Path, axis: str, values: list[Any]) -> dict[Any, dict[str, Any]]:

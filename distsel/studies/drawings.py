@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from distsel.errors import InputError
+from distsel.report import curves
 from distsel.report.curves import AXES, curves_figure
 from distsel.report.medians import caption, medians_figure, series_of
+from distsel.report.reached import ERRORS
 from distsel.studies.design import Design, Drawing
 from distsel.studies.measures import MEASURES
 from distsel.studies.tables import Row
 from distsel.validation import suggest
-
-CURVES = (
-    "The error of the relaxed problem, against what has been spent so far. Each line is the median "
-    "over the seeds, and its band reaches from the best run to the worst.\n"
-)
 
 
 def _spending(design: Design, drawing: Drawing) -> list[str]:
@@ -39,7 +38,7 @@ def check_drawings(design: Design, path: Path) -> None:
             ([drawing.x] if isinstance(drawing.x, str) else [], [*design.axes, *AXES]),
             (spending or ([""] if drawing.x == [] else []), list(AXES)),
             (drawing.where, design.axes),
-            (drawing.y or [""], ["error"] if spending else MEASURES),
+            (drawing.y or [""], ERRORS if spending else MEASURES),
         ):
             for word in words:
                 if word not in known:
@@ -58,17 +57,27 @@ def drawn(
     """Each figure's name, the figure and its caption."""
     for name, drawing in (design.figures or _usual(design, runs, summary)).items():
         spending = _spending(design, drawing)
-        rows = [row for row in runs if row["curve"]] if spending else summary
+        rows = [row for row in runs if _curve(row)] if spending else summary
         rows = [row for row in rows if all(row[a] == value for a, value in drawing.where.items())]
         if not rows:
             say(f"Figure {name} has no runs at this size, and was not drawn.")
         elif spending:
             series = series_of(design.axes, rows, "").items()
-            groups = {label or "all": [row["curve"] for row in part] for label, part in series}
-            yield name, curves_figure(groups, spending), CURVES
+            groups = {label or "all": [_curve(row) for row in part] for label, part in series}
+            yield (
+                name,
+                curves_figure(groups, spending, drawing.y),
+                curves.caption(groups, drawing.y),
+            )
         else:
             figure = medians_figure(design.axes, rows, str(drawing.x), drawing.y, drawing.log)
             yield name, figure, caption(rows, drawing.y)
+
+
+def _curve(run: Mapping[str, Any]) -> curves.Curve:
+    """A run that broke down still counts in the median."""
+    failed = run["status"] == "failed" and run["rounds_to_proof"] == math.inf
+    return curves.FAILED if failed else run["curve"]
 
 
 def _usual(design: Design, runs: Sequence[Row], summary: Sequence[Row]) -> dict[str, Drawing]:

@@ -47,7 +47,8 @@ LIVED = (
 )
 GRAPH = ("spectral_gap", "mean_degree")
 TO_PROOF = {f"{what}_to_proof": what for what in ("rounds", "joules")}
-TO_GOALS = (*TO_LEVELS, *TO_PROOF)  # infinite in a run that never got there
+TO_SPARSE_PLAN = {f"{what}_to_sparse_plan": what for what in ("rounds", "joules")}
+TO_GOALS = (*TO_LEVELS, *TO_PROOF, *TO_SPARSE_PLAN)  # infinite in a run that never got there
 FIRST_MEASURES = (
     "objective", "error", "rounds", *TRAFFIC, "busiest_joules", *COUNTED, *AUDITED, *BANDS,
     "reference_l0_objective", "seconds", "lower_bound", "gamma_found", "tsch_joules",
@@ -77,7 +78,8 @@ def measure(task: Task) -> dict[str, Any]:
     except (SolverFailure, InputError) as error:
         return _failed(task, str(error))
     if document["status"] == "no_plan":
-        return _failed(task, document["message"])
+        progress = plain(_progress(document)) if "trace" in document else {}
+        return _failed(task, document["message"]) | progress
     audit, traffic = document.get("audit", {}), document.get("traffic", {})
     row = {
         key: document.get(key) for key in ("status", "verified", "message", "objective", "rounds")
@@ -118,15 +120,19 @@ def _progress(document: dict[str, Any]) -> dict[str, Any]:
     found = {"error": last_error(document), **to_levels(document["reached"])}
     for name, what in TO_PROOF.items():
         found[name] = relaxed[what] if relaxed.get("proved") else math.inf
+    spent = {"rounds": document["rounds"], "joules": document["traffic"]["joules"]}
+    for name, what in () if document["settings"]["relaxed"] else TO_SPARSE_PLAN.items():
+        found[name] = spent[what] if document["verified"] else math.inf
     return found | {"infinite": [name for name in found if found[name] == math.inf]}
 
 
 def _failed(task: Task, message: str) -> dict[str, Any]:
-    """A method that broke down never got anywhere."""
-    by_sensors = (
-        task.options.get("method") != CENTRAL and model_for(task.options) is not LifetimeOptions
-    )
-    return {"status": "failed", "message": message, "infinite": list(TO_GOALS) * by_sensors}
+    """A method that broke down never got to the goals at which it would have been measured."""
+    options, goals = model_for(task.options).model_validate(task.options), list[str]()
+    if options.method != CENTRAL and not isinstance(options, LifetimeOptions):
+        goals += TO_LEVELS if options.trace_every and not options.no_reference else ()
+        goals += [*TO_PROOF, *(() if options.relaxed else TO_SPARSE_PLAN)]
+    return {"status": "failed", "message": message, "infinite": goals}
 
 
 def _replayed(result: Result, options: PacketOptions) -> dict[str, Any]:

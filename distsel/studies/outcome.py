@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from distsel.errors import InputError, warn
 from distsel.files import csv_text, write_atomically
-from distsel.report.study import study_table
+from distsel.report.latex import latex_files
+from distsel.report.study import study_summary
 from distsel.report.style import rendered
+from distsel.report.terminal import as_text
 from distsel.studies.design import Design, read_design
 from distsel.studies.drawings import check_drawings, drawn
 from distsel.studies.runner import InProcess, complete, local_pool
-from distsel.studies.store import Store, alone_in
+from distsel.studies.store import LATEX, Store, alone_in
 from distsel.studies.tables import Row, runs_table, summary_table
 
 if TYPE_CHECKING:
@@ -44,13 +46,19 @@ class Study:
         for name, table in self.tables().items():
             rows = zip(*table.values(), strict=True)
             write_atomically(folder / f"{name}.csv", csv_text(list(table), rows))
+        latex = latex_files(study_summary(self._design.axes, self._summary), LATEX)
+        for name in LATEX:
+            if name in latex:
+                write_atomically(folder / name, latex[name])
+            else:  # an earlier study's must not pass for this one's
+                (folder / name).unlink(missing_ok=True)
         for name, figure, caption in drawn(self._design, self._runs, self._summary, say):
             for file, content in rendered({name: figure}).items():
                 write_atomically(folder / file, content)
             write_atomically(folder / f"{name}.caption.txt", caption)
 
     def __repr__(self) -> str:
-        return study_table(self._design.axes, self._summary)
+        return as_text(study_summary(self._design.axes, self._summary))
 
 
 def study(
@@ -60,6 +68,7 @@ def study(
     quick: bool = False,
     workers: int = 1,
     overwrite: bool = False,
+    redo_edited: bool = False,
 ) -> Study:
     """Run or resume a study, as `distsel study` does.
 
@@ -72,7 +81,7 @@ def study(
     for warning in design.warnings:
         warn(warning)
     with alone_in(folder):
-        store = Store(folder, design, overwrite)
+        store = Store(folder, design, overwrite, redo_edited, runs_here=workers == 1)
         pool: AbstractContextManager[Executor] = nullcontext(InProcess())
         with local_pool(workers) if workers > 1 else pool as executor:
             complete(design, store, executor, workers)

@@ -53,6 +53,7 @@ def _summarise(rows: list[Row]) -> Row:
     summary |= _statistics({name: columns[name] for name in LATER_MEASURES})
     feasible = [row for row in rows if row["status"] != "infeasible"]
     for name in TO_GOALS:
+        summary[f"{name}_runs"] = len(columns[name])
         summary[f"{name}_never"] = columns[name].count(math.inf)
         summary[f"{name}_unknown"] = sum(row[name] is None for row in feasible)
     for name, values in columns.items():

@@ -4,12 +4,15 @@ import csv
 import io
 import warnings
 
+import matplotlib
+import numpy as np
 import pytest
 from helpers import case, chain
+from matplotlib.backends.backend_pdf import PdfPages
 
 import distsel
 from distsel.report import style
-from distsel.report.curves import CEILING, curves_figure, median_and_range
+from distsel.report.curves import FAILED, curves_figure, median_and_range
 from distsel.report.medians import medians_figure
 
 
@@ -27,20 +30,28 @@ def test_a_point_is_the_median_and_its_bar_reaches_the_worst_run():
     assert [label.get_text() for label in panel.get_xticklabels()] == ["30", "100"]
 
 
+CURVES = [
+    {"joules": [1, 10], "error": [0.5, 0.01]},
+    {"joules": [1, 100], "error": [0.3, 0.02]},
+    {"joules": [5, 100, 1000], "error": [0.9, 0.04, 0.001]},
+]
+
+
 def test_the_median_of_curves_by_hand():
-    """A run that has ended keeps its last error, and one that has not begun is off the scale."""
-    curves = [
-        {"joules": [1, 10], "error": [0.5, 0.01]},
-        {"joules": [1, 100], "error": [0.3, 0.02]},
-        {"joules": [5, 100], "error": [0.9, 0.04]},
+    """A run that has ended leaves the band, but not the median, which stops with the second."""
+    spent, *errors = median_and_range(CURVES, "joules")
+    at = spent.searchsorted([1, 7, 50, 100, 500])
+    expected = [
+        [0.3, 0.3, 0.3, 0.02, 0.04],
+        [0.5, 0.5, 0.3, 0.02, np.nan],
+        [0.5, 0.9, 0.9, 0.04, 0.04],
     ]
-    spent, *errors = median_and_range(curves, "joules")
-    at = spent.searchsorted([1, 7, 50, 100])
-    assert [part[at].tolist() for part in errors] == [
-        [0.3, 0.3, 0.01, 0.01],
-        [0.5, 0.5, 0.3, 0.02],
-        [CEILING, 0.9, 0.9, 0.04],
-    ]
+    np.testing.assert_array_equal([part[at] for part in errors], expected)
+
+
+def test_a_run_that_failed_raises_the_median_curve():
+    spent, _, middle, _ = median_and_range([*CURVES, FAILED, FAILED], "joules")
+    np.testing.assert_array_equal(middle[spent.searchsorted([1, 7, 100])], [np.nan, 0.9, 0.04])
 
 
 def test_many_long_names_are_told_apart_without_colour_and_leave_room():
@@ -87,8 +98,76 @@ def test_a_run_with_no_plan_is_not_drawn_as_exact():
     assert not (figure.axes[0].lines[0].get_ydata() < 1e-3).any()
 
 
-def test_a_curves_marker_is_where_the_median_run_ends():
+@pytest.mark.parametrize("ends", [(10, 20, 400), (20, 400)])
+def test_a_median_stops_where_half_the_runs_have_ended(ends):
     same = {"error": [0.5, 0.01], "status": "converged", "measured": True}
-    curves = [same | {"joules": [1, end]} for end in (10, 20, 400)]
+    curves = [same | {"joules": [1, end]} for end in ends]
     (line,) = curves_figure({"a": curves}, ["joules"]).axes[0].lines
-    assert line.get_xdata()[line.get_markevery()] == pytest.approx([20], rel=0.06)
+    assert line.get_xdata()[line.get_markevery()] == max(line.get_xdata()) == 20
+
+
+@pytest.fixture(scope="module")
+def runs():
+    small = distsel.random_scenario(sensors=8, seed=3, gamma=2, side=4)
+    return {name: distsel.run(small, method=name, relaxed=True) for name in ("proximal", "auction")}
+
+
+def test_each_error_is_drawn_from_its_own_column_with_a_label(runs):
+    names, trace = ["gap", "violation", "disagreement"], runs["proximal"].to_dict()["trace"]
+    figure = distsel.compare(runs, x="joules", y=names)
+    for axes, name in zip(figure.axes, names, strict=True):
+        ours, theirs = axes.lines
+        assert (axes.get_ylabel(), ours.get_label()) == (name, "proximal")
+        known = [
+            pair for pair in zip(trace["joules"], trace[name], strict=True) if None not in pair
+        ]
+        assert ours.get_xydata() == pytest.approx(np.clip(known, 1e-7, 100))
+        assert bool(len(theirs.get_xdata())) == (name != "disagreement")
+    assert theirs.get_label() == "auction\n(disagreement not measured)"
+    assert "clipped" in figure.legends[0].get_title().get_text()
+
+
+def test_an_error_that_no_run_has_leaves_its_panels_empty(runs):
+    figure = distsel.compare({"auction": runs["auction"]}, y=["disagreement", "error"])
+    with warnings.catch_warnings(action="error"):
+        style.rendered({"empty": figure}, ["png"])
+    assert [len(axes.texts) for axes in figure.axes] == [1, 1, 1, 0, 0, 0]
+    assert figure.axes[0].get_xlim()[1] > runs["auction"].to_dict()["rounds"]
+
+
+@pytest.mark.parametrize("wrong", [{"y": "gapp"}, {"y": []}, {"x": 3}, {"tol": 1}])
+def test_what_cannot_be_drawn_is_refused(runs, wrong):
+    with pytest.raises(distsel.InputError, match=f"^{next(iter(wrong))} "):
+        distsel.compare(runs, **wrong)
+
+
+def test_the_users_settings_win_over_the_house_style(runs):
+    theirs = {"font.size": 10, "font.family": "serif", "lines.linewidth": 3, "axes.grid": True}
+    theirs |= {"figure.figsize": (5, 4), "savefig.dpi": 50}
+    theirs |= {"axes.prop_cycle": matplotlib.cycler(color=["red", "green"])}
+    with matplotlib.rc_context(theirs):
+        before, figure = dict(matplotlib.rcParams), distsel.compare(runs, x="rounds")
+        png = style.rendered({"a": figure}, ["png"])["a.png"]
+        assert dict(matplotlib.rcParams) == before
+    (axes,) = figure.axes
+    assert (axes.xaxis.label.get_size(), axes.xaxis.label.get_family()[0]) == (10, "serif")
+    assert [(line.get_color(), line.get_lw()) for line in axes.lines] == [("red", 3), ("green", 3)]
+    assert axes.get_xgridlines()[0].get_visible()
+    assert matplotlib.image.imread(io.BytesIO(png)).shape[:2] == (200, 250)
+    assert distsel.compare(runs, x="rounds").axes[0].xaxis.label.get_size() == 9
+
+
+def test_a_matplotlibrc_wins_even_with_a_default_value(runs, tmp_path, monkeypatch):
+    (tmp_path / "matplotlibrc").write_text("axes.spines.top: True")
+    monkeypatch.chdir(tmp_path)
+    spines = distsel.compare(runs, x="rounds").axes[0].spines
+    assert (spines["top"].get_visible(), spines["right"].get_visible()) == (True, False)
+
+
+def test_a_pdf_that_the_user_saves_has_no_type_3_font(runs, tmp_path):
+    figure = distsel.compare(runs, x="rounds")
+    figure.savefig(tmp_path / "a.pdf")
+    with matplotlib.rc_context({"pdf.fonttype": 42}), PdfPages(tmp_path / "b.pdf") as pages:
+        pages.savefig(figure)
+    for content in (path.read_bytes() for path in tmp_path.iterdir()):
+        assert (b"/FontFile2" in content, b"/Type3" in content) == (True, False)

@@ -9,6 +9,7 @@ from helpers import TESTS
 from scipy.stats import quantile_test
 
 import distsel
+from distsel.report.study import study_summary
 from distsel.studies.measures import MEASURES
 from distsel.studies.tables import _summarise, median_interval
 
@@ -26,6 +27,9 @@ run = [
 x = "run"
 y = ["joules_to_0.01", "rounds_to_proof"]
 log = true
+[figures.falling]
+x = ["rounds"]
+y = ["gap", "disagreement"]
 """
 
 
@@ -61,6 +65,54 @@ def test_never_is_infinitely_dear_and_unknown_is_not(study):
     assert summary["rounds_to_proof_median"][2] == summary["rounds_median"][0]
     words = [text.get_text() for text in study.figures()["goals"].axes[0].texts]
     assert words[-3:] == ["3 never", "3 unknown", "3 never"]
+
+
+def test_a_chart_draws_each_error_and_counts_the_runs_that_failed(study, folder):
+    gap, disagreement = study.figures()["falling"].axes
+    assert [line.get_label() for line in gap.lines][2:] == [
+        "blind (3 runs)\n(gap not measured)",
+        "broken (3 runs, failed: 3)",
+    ]
+    assert [len(line.get_xdata()) > 1 for line in gap.lines] == [True, True, False, False]
+    assert len(disagreement.lines[2].get_xdata()) > 1
+    assert "clipped" in (folder / "out/falling.caption.txt").read_text()
+
+
+def test_a_sparse_plan_counts_only_once_it_is_verified(tmp_path):
+    options = {"sensors": 6, "side": 2, "gamma": 4}
+    whole = distsel.run(distsel.random_scenario(**options, seed=0), challenges=0).to_dict()
+    (tmp_path / "study.toml").write_text(
+        f"""
+        fixed = {{ sensors = 6, side = 2, gamma = 4, challenges = 0 }}
+        [grid]
+        run = [
+            {{ name = "whole" }},
+            {{ name = "cut", max_rounds = {whole["relaxed"]["rounds"] + 8} }},
+            {{ name = "relaxed", relaxed = true }},
+            {{ method = "own_methods:Careless", param.mistake = "3", trace_every = 0 }},
+        ]
+        """
+    )
+    runs = distsel.study(tmp_path / "study.toml", tmp_path / "out").tables()["runs"]
+    assert runs["rounds_to_sparse_plan"] == [whole["rounds"], math.inf, None, math.inf]
+    assert runs["joules_to_sparse_plan"][0] == whole["traffic"]["joules"]
+    assert runs["joules_to_proof"][:2] == [whole["relaxed"]["joules"]] * 2
+    assert runs["joules_to_proof"][0] < runs["joules_to_sparse_plan"][0]
+    assert runs["rounds_to_0.01"][3] is None
+    assert "to a sparse plan" in (tmp_path / "out/goals.tex").read_text()
+
+
+def test_the_league_table_by_hand():
+    blank = dict.fromkeys(MEASURES) | {"verified": True, "status": "converged"}
+    took = [*range(1001, 1029), math.inf, math.inf]
+    runs = [blank | {"rounds_to_proof": n, "joules_to_proof": (n - 1000) / 4} for n in took]
+    runs += [blank, blank | {"status": "infeasible"}]
+    table = study_summary(["run"], [{"run": "a"} | _summarise(runs)])[2]
+    assert table.rows == [
+        ["run", "runs", "never", "unknown", "rounds", "worst", "joules", "worst"],
+        ["to a proof"],
+        ["- a", "30", "2", "1", "1,015.5 (1,010 to 1,021)", "never", "3.88 (2.5 to 5.25)", "never"],
+    ]
 
 
 def test_a_run_that_never_got_there_raises_the_median():

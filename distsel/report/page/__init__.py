@@ -24,7 +24,7 @@ CAPTIONS = {
     "convergence": (
         "How the run converged",
         "First the sensors solve the relaxed problem, whose errors should fall. A whole plan is "
-        "then made sparse, which raises its cost a little.",
+        "then made sparse, which raises its cost a little. Errors are clipped at 1e-7 and at 100.",
     ),
     "tradeoff": ("What each further sensor buys", "The lowest gamma found for each budget."),
     "comparison": ("Plan size and cost", "Further left is better, in each panel."),
@@ -37,7 +37,10 @@ CAPTIONS = {
         "When each radio is on",
         "A radio sends or listens in each coloured slot, and sleeps in the others.",
     ),
-    "lifetime": ("The batteries", "The life ends when no plan can meet gamma."),
+    "lifetime": (
+        "The batteries",
+        "The life ends when no plan can meet gamma. Errors are clipped at three times gamma.",
+    ),
 }
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from distsel.report.comparison import cell, finished, size_measure
+from distsel.report.comparison import cell, finished, remark, size_measure
 from distsel.report.lifetime import days
 from distsel.report.routes import Document
 from distsel.report.summary import QUALITY, duration, times, times_collecting
@@ -96,11 +96,17 @@ def _comparison(document: Document) -> Told:
     else:
         ratio = times(best["joules"] / cheapest["joules"])
         sentence += f"{best['name']} finds the {quality} for {ratio} times its energy."
-    dearest = max(rows, key=lambda row: row["joules"])
+    dearest = max(document["rows"], key=lambda row: row["joules"] or 0)
+    trouble = "" if dearest["verified"] else f" ({remark(dearest)})"
+    sound = " for a verified plan" * any(not row["verified"] for row in document["rows"])
+    lowest = f"the lowest {heading}{sound}; the cheapest way has {cell(cheapest[size])}"
     return sentence, [
-        (f"{cell(cheapest['joules'])} J", f"the least to decide, by {cheapest['name']}"),
-        (f"{cell(dearest['joules'])} J", f"the most, by {dearest['name']}"),
-        (cell(best[size]), f"the lowest {heading}; the cheapest way has {cell(cheapest[size])}"),
+        (
+            f"{cell(cheapest['joules'])} J",
+            f"the least{sound or ' to decide'}, by {cheapest['name']}",
+        ),
+        (f"{cell(dearest['joules'])} J", f"the most, by {dearest['name']}{trouble}"),
+        (cell(best[size]), lowest),
     ]
 
 

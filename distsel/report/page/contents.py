@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from distsel.report.comparison import cell, remark, size_measure
+from distsel.report.groups import group_of
 from distsel.report.lifetime import days
 from distsel.report.page.answers import best_value, kind_of
 from distsel.report.places import places_of, remark_on_places
@@ -141,14 +142,14 @@ def _comparison(document: Document, frame: Framer) -> Contents:
     rows, (size, heading) = document["rows"], size_measure(document)
     frames = [frame(row) | {"title": row["name"]} for row in rows]
     choices = [
-        [row["name"], cell(row[size]) if row["verified"] else remark(row), cell(row["joules"])]
-        for row in rows
+        [r["name"], group_of(r), cell(r[size]) if r["verified"] else remark(r), cell(r["joules"])]
+        for r in rows
     ]
     return {
         "title": "Central or distributed?",
         "views": [{"title": "no plan", "frames": frames or [frame({})]}],
         "first": rows.index(best) if (best := best_value(document)) else 0,
-        "choices": [["Show the plan of", heading, "joules"], *choices] if rows else [],
+        "choices": [["Show the plan of", "group", heading, "joules"], *choices] if rows else [],
     }
 
 
