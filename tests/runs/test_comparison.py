@@ -61,6 +61,13 @@ def test_a_run_at_the_round_limit_shows_what_it_reached(compared):
     assert (table["error"][-1], table["joules_to_0.1"][0]) == (float("inf"), None)
 
 
+def test_after_a_death_the_error_is_to_the_survivors_optimum():
+    rows = distsel.compare(NETWORK, fail="2@5", **LIMITED).to_dict()["rows"]
+    (auction,) = (row for row in rows if row["name"] == "auction")
+    assert auction["objective"] > 1.1 * distsel.solve_central(NETWORK, relaxed=True).objective
+    assert auction["error"] < 1e-3
+
+
 def test_the_headline_agrees_with_the_table(compared):
     rows = compared.to_dict()["rows"]
     dearest = max(rows, key=lambda row: row["joules"])
