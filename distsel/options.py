@@ -81,7 +81,7 @@ def _graph(given: Any) -> str | list[tuple[str, str]] | None:
     """A name, or pairs of ids. A table has been read by now."""
     if given is None or (isinstance(given, str) and GRAPH_NAMES.fullmatch(given)):
         return given
-    lists = list | tuple
+    lists = (list, tuple)
     if isinstance(given, lists) and all(isinstance(p, lists) and len(p) == 2 for p in given):
         return [(str(one), str(other)) for one, other in given]
     raise PydanticCustomError(

@@ -69,9 +69,10 @@ class Layout:
         return {name: dict(sorted(values[name].items())) for name in sorted(values)}
 
     def pairs(self, parts: Sequence[Mask]) -> Indices:
-        """From each host's marks on its edges: the addresses of those that either end marks."""
+        """From each host's marks on its edges: the addresses of the pairs in which both mark."""
         topology, edges = self._topology, self._edges[np.concatenate(parts)]
-        return np.unique(np.sort([topology.owners[edges], topology.peers[edges]], axis=0), axis=1)
+        ends = np.array([topology.owners[edges], topology.peers[edges]])
+        return ends[:, (ends[0] < ends[1]) & np.isin(topology.reverses[edges], edges)]
 
     def plan_in(self, report: ProgressReport) -> Plan:
         topology, rates = self._topology, np.zeros(self._size)

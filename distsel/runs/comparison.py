@@ -125,6 +125,10 @@ def compare_all(
     """
     off = dict.fromkeys(("frugal", "iterates", "messages"), False) | dict.fromkeys(SAVINGS)
     plain_options = options.model_copy(update=off)
+    if options.graph is not None or options.tree_consensus:
+        peers = options.model_copy(update={"method": "proximal", "param": {}})
+        if make_job(scenario, peers).settings.graph == "tree":
+            plain_options = plain_options.model_copy(update={"graph": "tree"})
     job = make_job(scenario, plain_options.model_copy(update={"method": "collect", "param": {}}))
     named = _parameters(methods or [options.method], options.param)
     for method, param in named.items():

@@ -35,7 +35,7 @@ def with_graph_read(
         return {**given, "graph": read_pairs(folder / graph, say)}
     if hasattr(graph, "to_csv"):
         return {**given, "graph": read_pairs(Frame(graph, "graph"), say)}
-    if edges := getattr(graph, "edges", None):
+    if callable(edges := getattr(graph, "edges", None)):
         return {**given, "graph": list(edges())}
     return dict(given)
 
@@ -59,7 +59,7 @@ def checked_pairs(
         np.array([[addresses[name] for name in pair] for pair in pairs], np.intp).reshape(-1, 2).T
     )
     radio = np.array([net.senders, net.receivers])[:, net.receivers < net.size]
-    for place in np.flatnonzero(~np.isin(join(*ends), join(*radio))):
+    for place in np.flatnonzero(~np.isin(join(*ends), join(*radio))).tolist():
         one, other = pairs[place]
         fault = "are the same sensor" if one == other else "have no link both ways in this run"
         raise InputError(

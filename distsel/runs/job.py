@@ -163,7 +163,7 @@ def _deaths(ids: Sequence[str], given: Sequence[str]) -> dict[int, int]:
 
 def _savings(options: RunOptions, channel: Channel) -> dict[str, bool]:
     """A saving that the user left unsaid follows --frugal, as far as the other options allow."""
-    barred = {}
+    barred: dict[str, str] = {}
     if options.graph == "tree" and options.tree_consensus is False:
         raise InputError("--no-tree-consensus contradicts --graph tree. Keep one.")
     if options.graph not in (None, "tree"):

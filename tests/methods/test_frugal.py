@@ -79,3 +79,17 @@ def test_sleepers_are_silent_until_they_say_that_they_wake():
             wakings += post.records.sum()
     assert wakings > 0
     assert asleep.sum() > block.size / 2
+
+
+@pytest.mark.parametrize("trouble", [{"channel": "lossy", "loss": 0.1}, {"delay": 3}], ids=str)
+def test_where_mail_is_uncertain_a_link_that_has_gone_back_to_zero_rests(trouble):
+    result = distsel.run(case("islands-24"), relaxed=True, messages=True, **trouble)
+    log, found = result.tables()["messages"], result.to_dict()
+    rows = zip(log["round"], log["sender"], log["receiver"], log["topic"], strict=True)
+    spoken = [(round_, one, other) for round_, one, other, topic in rows if "link" in topic]
+    ever = {tuple(ends) for _, *ends in spoken}
+    late = {tuple(ends) for round_, *ends in spoken if round_ > found["rounds"] - 30}
+    assert found["verified"]
+    assert len(late) < len(ever) / 3
+    sizes = dict(zip(log["topic"], log["bytes"], strict=True))
+    assert sizes.get("price") == 1 + 7 * 4 or sizes["price+date"] == 1 + 7 * 4 + 2

@@ -177,3 +177,13 @@ def test_the_built_in_solvers_use_the_public_api_alone(name):
 
 def test_a_public_name_is_looked_up_only_once():
     assert distsel.metropolis_weights is vars(distsel)["metropolis_weights"]
+
+
+@pytest.mark.parametrize(("lean", "usual"), [("LeanAdmm", "admm"), ("LeanTracking", "tracking")])
+def test_the_lean_rivals_of_the_studies_have_the_same_iterates_for_less(lean, usual):
+    ours, theirs = (
+        distsel.run(small(), method=method, relaxed=True, max_rounds=90).to_dict()
+        for method in (f"rivals:{lean}", usual)
+    )
+    assert ours["trace"]["objective"] == pytest.approx(theirs["trace"]["objective"], rel=1e-8)
+    assert ours["traffic"]["joules"] < 0.9 * theirs["traffic"]["joules"]
