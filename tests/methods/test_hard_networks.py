@@ -1,5 +1,6 @@
 """Networks from the tail, on which the sensors must still end well."""
 
+import networks
 import numpy as np
 import pytest
 from helpers import case, edited, problem_of
@@ -95,3 +96,10 @@ def test_the_audit_keeps_its_digits_on_collinear_regressors():
     assert central.audit(
         problem, central.Plan(np.ones(2), 0 * problem.network.reliabilities)
     ).quality == pytest.approx(exact, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_late_copies_of_a_faint_link_are_exact_enough_for_a_proof():
+    scenario, options = networks.uneven(7099, most=20, thin=True)
+    options |= {"relaxed": True, "no_reference": True, "delay": 3, "max_rounds": 7000}
+    assert distsel.run(scenario, **options).status == "converged"

@@ -58,7 +58,7 @@ class Changes:
     """
 
     @staticmethod
-    def record(width: int, steps: int, settings: Settings) -> np.dtype[Any]:
+    def record(topic: str, width: int, settings: Settings) -> np.dtype[Any]:
         return np.dtype(("i1", (1 + width,)) if settings.quantize else ("<f8", (width,)))
 
     def __init__(
@@ -69,7 +69,7 @@ class Changes:
         self._copies, (edges, width) = copies, agreement.g.shape
         self._sources = block.owners if broadcast else np.arange(edges)
         self._quantize, self._silence = settings.quantize, settings.silence
-        self._record = self.record(width, 0, settings)
+        self._record = self.record(topic, width, settings)
         self._sent = np.zeros((block.size if broadcast else edges, width))
         self._recent = np.zeros(len(self._sent))  # the largest change of late
         self._fade = 1.0
@@ -144,9 +144,13 @@ class Snapshots:
     """
 
     @staticmethod
-    def record(width: int, steps: int, settings: Settings) -> np.dtype[Any]:
-        vector = settings.precision, (width,)
-        return np.dtype([("copy", *vector), ("price", *vector), ("t", "<f4", (steps,))])
+    def record(topic: str, width: int, settings: Settings) -> np.dtype[Any]:
+        """A faint link's step is so short that a copy's rounding error would swamp its price."""
+        copy, steps = ("<f8", width) if topic == "link" else (settings.precision, 1)
+        price = settings.precision
+        return np.dtype(
+            [("copy", copy, (width,)), ("price", price, (width,)), ("t", "<f4", (steps,))]
+        )
 
     def __init__(
         self, topic: str, agreement: Agreement, copies: Vector, problem: BlockProblem
@@ -156,7 +160,7 @@ class Snapshots:
         self._sources = block.owners if per_sensor else slice(None)
         self._order = slice(None) if per_sensor else slice(None, None, -1)
         self._follows = block.peers < block.addresses[block.owners]
-        self._record = self.record(agreement.g.shape[1], agreement.t.shape[1], problem.settings)
+        self._record = self.record(topic, agreement.g.shape[1], problem.settings)
         self._resting_in = np.zeros(len(block.owners), dtype=np.intp)  # rounds
 
     def send(self) -> list[Post]:

@@ -148,6 +148,6 @@ def _first_agreements(problem: BlockProblem) -> tuple[Agreement, Agreement, Agre
 
 def algorithm(settings: Settings) -> Algorithm:
     plain, size = Snapshots if settings.lossy else Changes, packed_size(settings.dimension)
-    topics = {"link": plain.record(2, 2, settings), "price": plain.record(size, 1, settings)}
+    topics = {name: plain.record(name, n, settings) for name, n in (("link", 2), ("price", size))}
     topics |= Sleep.topics(size) if settings.sleep else {}
     return Algorithm(Skipping if settings.lossy else Proximal, topics, not settings.lossy)
