@@ -9,11 +9,11 @@ from scipy.optimize import linprog
 
 from central.audit import audit
 from central.errors import NoPlan, SolverFailure
-from central.linear import LinearProgram, routing_rows
+from central.linear import LinearProgram
 from central.model import Model
 from central.problem import Plan
 from central.rounding import plan_on
-from central.routes import links_among
+from central.routes import links_among, routing_rows
 from central.sparsest.ranking import Ranking
 from central.support import Support, viable
 

@@ -9,9 +9,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from central.arrays import Indices, Vector
 from central.errors import SolverFailure
 from central.linear import LinearProgram
-from central.problem import Indices, Vector
 
 # Tried in turn. Shorter steps and no equilibration rescue most of the solves that stall.
 ATTEMPTS: tuple[dict[str, Any], ...] = (

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from central.arrays import Indices, Vector
+
 if TYPE_CHECKING:
     from central.conic import Program
-    from central.problem import Indices, Vector
 
 
 class Criterion(ABC):

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from central.arrays import Mask
 from central.errors import Infeasible, SolverFailure
 from central.model import Model, Optimum
-from central.problem import Mask, Problem
+from central.problem import Problem
 from central.support import viable
 
 # The demand is out of reach only if the best plan misses it by more than the solver's accuracy.

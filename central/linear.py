@@ -1,4 +1,4 @@
-"""A small builder of programs, and the routing rows that all of ours share."""
+"""A small builder of linear programs."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from central.problem import Indices, Problem, Vector
+from central.arrays import Indices, Vector
 
 
 class LinearProgram:
@@ -47,24 +47,3 @@ class LinearProgram:
         rows, columns, values = map(np.concatenate, zip(*self._terms, strict=True))
         shape = len(constants), len(costs)
         return costs, constants, sparse.csc_matrix((values, (rows, columns)), shape)
-
-
-def routing_rows(
-    program: LinearProgram, problem: Problem, nodes: Indices, links: Indices, probabilities: Indices
-) -> tuple[Indices, Indices]:
-    """Each node's outflow less its inflow, and 1 less its sum of probabilities.
-
-    The caller takes the node's own measurements off the first.
-    """
-    net = problem.network
-    flows = program.nonnegative(np.zeros(len(nodes)))
-    sums = program.nonnegative(np.ones(len(nodes)))
-    senders = np.searchsorted(nodes, net.senders[links])
-    inner = net.receivers[links] < net.size
-    receivers = np.searchsorted(nodes, net.receivers[links[inner]])
-    program.add(sums[senders], probabilities, -1.0)
-    program.add(flows[senders], probabilities, problem.lowest_reliabilities[links])
-    program.add(
-        flows[receivers], probabilities[inner], -problem.highest_reliabilities[links[inner]]
-    )
-    return flows, sums

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from central.arrays import Indices, Vector
 from central.conic import Program
-from central.linear import routing_rows
-from central.problem import Indices, Plan, Problem, Vector, Weights
+from central.problem import Plan, Problem, Weights
+from central.routes import routing_rows
 from central.support import Support, viable, whitening
 
 

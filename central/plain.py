@@ -9,8 +9,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from central.arrays import Indices
 from central.errors import SolverFailure
-from central.problem import Indices, Plan, Problem, Weights
+from central.problem import Plan, Problem, Weights
 from central.support import Support, viable, whitening
 
 # A variable this many times dearer than the dearest one in use has died.

@@ -8,13 +8,9 @@ from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from central.arrays import Indices, Mask, Vector
 from central.criteria import CRITERIA, Criterion
-
-Vector = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 Kind = Literal["ssls", "ssrls", "links", "sensors"]
 CriterionName = Literal["mse", "worst", "volume"]

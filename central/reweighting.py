@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from central.arrays import Vector
 from central.errors import SolverFailure
-from central.problem import Plan, Problem, Vector, Weights
+from central.problem import Plan, Problem, Weights
 
 # Cumulative weights span 30 orders of magnitude after 30 steps, and a solver resolves about 6.
 # It is given them scaled so that the dearest variable in use costs at most DEAREST, and raised

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from central.problem import Mask, Network, Problem, Vector
+from central.arrays import Indices, Mask, Vector
+from central.linear import LinearProgram
+from central.problem import Network, Problem
 
 
 def path_prices(
@@ -63,3 +65,24 @@ def with_routes(net: Network, sensors: Mask, onward: Mask, served: Mask) -> tupl
 def links_among(net: Network, sensors: Mask) -> Mask:
     """The links from these sensors to each other and to the access points."""
     return sensors[net.senders] & (net.at_receivers(sensors.astype(float), 1.0) > 0)
+
+
+def routing_rows(
+    program: LinearProgram, problem: Problem, nodes: Indices, links: Indices, probabilities: Indices
+) -> tuple[Indices, Indices]:
+    """Each node's outflow less its inflow, and 1 less its sum of probabilities.
+
+    The caller takes the node's own measurements off the first.
+    """
+    net = problem.network
+    flows = program.nonnegative(np.zeros(len(nodes)))
+    sums = program.nonnegative(np.ones(len(nodes)))
+    senders = np.searchsorted(nodes, net.senders[links])
+    inner = net.receivers[links] < net.size
+    receivers = np.searchsorted(nodes, net.receivers[links[inner]])
+    program.add(sums[senders], probabilities, -1.0)
+    program.add(flows[senders], probabilities, problem.lowest_reliabilities[links])
+    program.add(
+        flows[receivers], probabilities[inner], -problem.highest_reliabilities[links[inner]]
+    )
+    return flows, sums

@@ -9,11 +9,12 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from central.arrays import Mask
 from central.audit import TOLERANCE, excesses
 from central.errors import Infeasible, SolverFailure
 from central.feasibility import check_demand, check_structure
 from central.model import Model
-from central.problem import Duals, Mask, Plan, Problem, Solver, Weights
+from central.problem import Duals, Plan, Problem, Solver, Weights
 from central.reweighting import Reweighting, balanced_weights, reweight
 from central.rounding import polished, round_plan
 from central.support import above, viable

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linprog
 
+from central.arrays import Mask, Vector
 from central.linear import LinearProgram
-from central.problem import Mask, Plan, Problem, Vector
+from central.problem import Plan, Problem
 from central.routes import links_among
 
 

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from central.arrays import Mask, Vector
 from central.errors import Infeasible, NoPlan, SolverFailure
 from central.feasibility import check_min_rates, check_structure, lowest_gamma, round_up
 from central.model import Model
-from central.problem import Mask, Plan, Problem, Vector
+from central.problem import Plan, Problem
 from central.sparsest import cuts
 from central.sparsest.integer import IntegerProgram
 from central.sparsest.neighbourhood import Neighbourhoods

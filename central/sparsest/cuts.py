@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from central.arrays import Vector
 from central.model import Model
-from central.problem import Vector
 
 RIDGE = 1e-6  # of the mean eigenvalue; it gives a singular point a gradient
 SAMPLES, MOST_SAMPLES = 16, 150  # for each direction in which N can move; and in all

@@ -23,10 +23,11 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from central.arrays import Indices, Vector
 from central.errors import SolverFailure
-from central.linear import LinearProgram, routing_rows
+from central.linear import LinearProgram
 from central.model import Model, Optimum
-from central.problem import Indices, Vector
+from central.routes import routing_rows
 from central.sparsest import cuts
 from central.support import Support, viable
 

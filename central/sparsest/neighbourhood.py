@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from central.arrays import Mask
 from central.model import Model
-from central.problem import Mask, Network, Plan
+from central.problem import Network, Plan
 from central.routes import links_among
 from central.sparsest.ranking import Ranking
 from central.support import Part, above

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from central.arrays import Indices, Mask, Vector
 from central.model import Model
-from central.problem import Indices, Mask, Vector
 from central.routes import lowest_links, path_prices, with_routes
 from central.sparsest import cuts
 

@@ -11,10 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from central.arrays import Mask
 from central.conic import STALLED_GAP
 from central.errors import SolverFailure
 from central.model import Model
-from central.problem import Mask, Plan
+from central.problem import Plan
 from central.rounding import plan_on
 from central.routes import links_among
 from central.sparsest import cuts

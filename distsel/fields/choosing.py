@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from central.problem import Indices, Mask, Vector
+from central.arrays import Indices, Mask, Vector
 from distsel.fields.model import Field, at_rates, rms, some_times
 
 BLOCKS = 3  # neighbouring times are alike, so whole stretches are held out, and not single times

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from central.problem import Indices, Vector
+from central.arrays import Indices, Vector
 from distsel.fields.model import Field, with_fixed_signs
 
 MOST_DIMENSIONS = 6  # every solver and method slows steeply with more

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from central.problem import Mask, Vector
+from central.arrays import Mask, Vector
 
 # A spike lies this many widths outside the middle 80% of its sensor's readings: about nine
 # deviations, were they Gaussian. It is also this many times as far out as most sensors are then.

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.problem import Indices, Vector
+from central.arrays import Indices, Vector
 
 COMPONENTS = 32  # at most, so that the model grows in step with the sensors
 RIDGE = 0.003  # of the mean variance, added to each own part: it steadies the predictor

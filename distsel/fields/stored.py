@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from central.problem import Vector
+from central.arrays import Vector
 from distsel.fields.model import Field
 
 DIGITS = 6  # of loadings and deviations, which are estimates; means are kept whole

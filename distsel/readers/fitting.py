@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from central.problem import Mask, Vector
+from central.arrays import Mask, Vector
 from distsel.fields.faults import broken, spikes
 from distsel.fields.model import with_fixed_signs
 from distsel.fields.stored import Readings, marks_of

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from central.problem import Vector
+from central.arrays import Vector
 from distsel.readers.cells import BLANKS, NUMBER
 from distsel.readers.delimited import Row
 from distsel.readers.table import Table

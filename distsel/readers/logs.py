@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from central.problem import Indices, Vector
+from central.arrays import Indices, Vector
 from distsel import limits
 from distsel.node.contract import Records
 from distsel.readers.cells import NUMBER, key, looks_numeric

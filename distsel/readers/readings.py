@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from central.problem import Vector
+from central.arrays import Vector
 from distsel import limits
 from distsel.options import ReadingOptions
 from distsel.readers import logs

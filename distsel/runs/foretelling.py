@@ -10,8 +10,8 @@ import numpy as np
 
 import central
 from central import Infeasible, Plan, SolverFailure
+from central.arrays import Indices, Mask, Vector
 from central.feasibility import check_required, round_up
-from central.problem import Indices, Mask, Vector
 from distsel.errors import InputError
 from distsel.fields.choosing import FEWEST_TIMES, Judge, best_sensors, qr_pivots
 from distsel.fields.design import MOST_DIMENSIONS, SLACK, design

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from central.problem import Indices, Vector
+from central.arrays import Indices, Vector
 from distsel import limits
 from distsel.errors import InputError
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from central import Network
-from central.problem import Indices, Vector
+from central.arrays import Indices, Vector
 from distsel import limits
 from distsel.errors import InputError
 from distsel.files import check_format, document_in, read_json, write_atomically
