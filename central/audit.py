@@ -45,13 +45,13 @@ def excesses(problem: Problem, plan: Plan) -> dict[str, float]:
         "rate_bounds": np.maximum(problem.min_rates - rates, rates - problem.alive),
         "link_bounds": np.maximum(-links, links - 1),
     }
-    if problem.kind != "sensors":
-        caps = rates if problem.kind == "ssls" else problem.alive.astype(float)
+    if problem.rules.has_routes:
+        caps = rates if problem.rules.rates_cap_links else problem.alive.astype(float)
         arriving = rates * net.max_rates + net.sum_in(links * problem.highest_reliabilities)
         found["consistency"] = links - np.minimum(caps[net.senders], net.at_receivers(caps, 1.0))
         found["link_sum"] = net.sum_out(links) - 1
         found["flow"] = arriving - net.sum_out(links * problem.lowest_reliabilities)
-    if problem.kind != "links":
+    if problem.rules.has_gamma:
         found["quality"] = np.array([problem.quality(rates) / problem.gamma - 1])
     return {name: float(np.max(excess, initial=0.0)) for name, excess in found.items()}
 
@@ -67,7 +67,7 @@ def audit(problem: Problem, plan: Plan, *, floor: float = 0.0) -> Audit:
         raise ValueError(f"The plan must have {net.size} rates and {len(net.senders)} links.")
     if not (np.isfinite(plan.rates).all() and np.isfinite(plan.link_probabilities).all()):
         raise ValueError("The plan holds NaN or infinity.")
-    routed = net.reach_access_point(plan.link_probabilities > 0) | (problem.kind == "sensors")
+    routed = net.reach_access_point(plan.link_probabilities > 0) | (not problem.rules.has_routes)
     unrouted = np.flatnonzero((problem.awake(plan) > 0) & ~routed)
     counted = Plan(
         *(values * (values >= floor) for values in (plan.rates, plan.link_probabilities))
@@ -84,9 +84,9 @@ def audit(problem: Problem, plan: Plan, *, floor: float = 0.0) -> Audit:
         sensors=sensors,
         relays=relays,
         links=links,
-        l0_objective=(0.0 if problem.kind == "links" else problem.alpha_sensors * sensors)
+        l0_objective=(0.0 if problem.rules.all_measure else problem.alpha_sensors * sensors)
         + problem.alpha_links * links
-        + (problem.alpha_relays * (sensors + relays) if problem.kind == "ssrls" else 0.0),
+        + (problem.alpha_relays * (sensors + relays) if problem.rules.has_relays else 0.0),
         rate_percent=100 * float(plan.rates.sum()) / net.size,
         link_probability_percent=100 * float(plan.link_probabilities.sum()) / net.size,
         sensor_percent=100 * sensors / net.size,

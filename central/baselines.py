@@ -28,7 +28,7 @@ def greedy(model: Model, delta: float) -> Plan:
     chosen = net.marking(net.required)
     while True:
         nodes = ranking.with_routes(chosen, np.zeros_like(chosen))
-        measuring = nodes if problem.kind == "ssls" else chosen
+        measuring = nodes if problem.rules.rates_cap_links else chosen
         support = Support(measuring, ranking.best_links(links_among(net, nodes), BREADTH))
         rates = measuring.astype(float)
         if problem.quality(rates) <= problem.gamma:  # or else no routing could be enough
@@ -63,7 +63,7 @@ def all_on(model: Model) -> Plan:
         costs, constants, terms = program.arrays()
         constants[flows] -= net.max_rates * plan.rates
         # In units of the rate, so that a tiny one is not lost in the solver's tolerance.
-        cap = 1.0 if problem.kind == "ssls" else None
+        cap = 1.0 if problem.rules.rates_cap_links else None
         found = linprog(costs, -terms, constants / rate, bounds=(0, cap), method="highs-ds")
         if found.success:
             plan.link_probabilities[links] = rate * found.x * (found.x > 1e-9)

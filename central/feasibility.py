@@ -40,7 +40,7 @@ def check_structure(problem: Problem) -> None:
         raise Infeasible(nobody_on(problem))
     if net.required:
         check_required(problem)
-    if problem.kind == "links":
+    if problem.rules.all_measure:
         if (problem.alive & ~usable).any():
             raise Infeasible(
                 f"Link selection needs every sensor, but {_why_unusable(problem, problem.alive)}. "
@@ -60,7 +60,7 @@ def check_structure(problem: Problem) -> None:
 
 def check_demand(problem: Problem) -> None:
     """Raise Infeasible if the best that the network can do falls short."""
-    if problem.kind == "links":
+    if problem.rules.all_measure:
         check_min_rates(problem)
     elif problem.gamma < (lowest := lowest_gamma(problem)) * (1 - SHORTFALL):
         net = problem.network
@@ -87,7 +87,7 @@ def check_min_rates(problem: Problem) -> None:
 
 def lowest_gamma(problem: Problem) -> float:
     """The lowest gamma that any plan reaches. Raises Infeasible if there is none."""
-    if problem.kind == "links":
+    if not problem.rules.has_gamma:
         raise ValueError("Link selection has no gamma.")
     check_structure(problem)
     unhindered = problem.quality(viable(problem).rates.astype(float))
@@ -107,7 +107,7 @@ def lowest_gamma(problem: Problem) -> float:
 
 def _more_capacity(problem: Problem) -> str:
     """Algorithm 1 caps each link at its ends' rates, which Algorithm 2 does not."""
-    relays = ", or allow relays with --problem ssrls" if problem.kind == "ssls" else ""
+    relays = ", or allow relays with --problem ssrls" if problem.rules.rates_cap_links else ""
     return f"Add links or an access point, or lower the maximum rate{relays}."
 
 
@@ -126,7 +126,7 @@ def _answered(best: Optimum | None) -> Optimum:
 def _why_unusable(problem: Problem, among: Mask) -> str:
     net, alive = problem.network, problem.alive
     links = (problem.lowest_reliabilities > 0) & alive[net.senders]
-    routed = net.reach_access_point(links) | (problem.kind == "sensors")
+    routed = net.reach_access_point(links) | (not problem.rules.has_routes)
     causes = {
         "an empty battery": net.batteries <= 0,
         "been forbidden": ~alive & (net.batteries > 0),

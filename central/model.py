@@ -46,7 +46,7 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.viable = viable(problem)
-        if problem.kind != "links":
+        if problem.rules.has_gamma:
             self.regressors, self.factor = whitening(problem, self.viable)
 
     def solve(self, support: Support, weights: Weights, floor: float = 0.0) -> Optimum | None:
@@ -72,7 +72,7 @@ class Model:
             return None
         sensors, links = np.flatnonzero(support.rates), np.flatnonzero(support.links)
         nodes = np.flatnonzero(support.nodes(problem))
-        utilities = problem.kind == "links" and aim.weights is not None
+        utilities = problem.rules.all_measure and aim.weights is not None
         costs = aim.weights or Weights(
             np.zeros(net.size), np.zeros(len(net.senders)), np.zeros(net.size)
         )
@@ -89,18 +89,18 @@ class Model:
         program.add(program.nonnegative(np.full(len(both), -floor)), both, 1.0)
 
         caps, cap_owners = rates, sensors
-        if problem.kind == "ssrls":
+        if problem.rules.has_relays:
             caps, cap_owners = program.variables(costs.nodes[nodes]), nodes
             program.at_most(rates, caps[np.searchsorted(nodes, sensors)])
         program.add(program.nonnegative(np.ones(len(caps))), caps, -1.0)
-        if problem.kind in ("ssls", "ssrls"):
+        if problem.rules.caps_links:
             for ends in (net.senders[links], net.receivers[links]):
                 inner = ends < net.size
                 program.at_most(
                     probabilities[inner], caps[np.searchsorted(cap_owners, ends[inner])]
                 )
 
-        routed = nodes if problem.kind != "sensors" else nodes[:0]
+        routed = nodes if problem.rules.has_routes else nodes[:0]
         flows, sums = routing_rows(program, problem, routed, links, probabilities)
         if len(routed):
             program.add(flows[np.searchsorted(nodes, sensors)], rates, -net.max_rates[sensors])
@@ -111,7 +111,7 @@ class Model:
         program.add(minima, rates[bounded], 1.0)
         if aim.min_rates is None:
             program.add(minima, share, -least)
-        informed = problem.kind != "links" and aim.quality != 0
+        informed = problem.rules.has_gamma and aim.quality != 0
         if informed:
             demand, outer = self._quality(program, share)
             program.add(demand, rates[:, None], outer[sensors])

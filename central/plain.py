@@ -39,22 +39,22 @@ class Statement:
 
         nodes = sparse.eye_array(len(net.node_ids), format="csc")
         leaves, enters = (nodes[: net.size, ends[links]] for ends in (net.senders, net.receivers))
-        if problem.kind != "sensors":
+        if problem.rules.has_routes:
             arriving = enters @ cp.multiply(problem.highest_reliabilities[links], T)
             leaving = leaves @ cp.multiply(problem.lowest_reliabilities[links], T)
             flow = cp.multiply(net.max_rates, r) + arriving <= leaving
             self.constraints += [T >= 0, leaves @ T <= 1, flow]
             self.cost += weights.links[links] @ T
-        if problem.kind == "ssrls":
+        if problem.rules.has_relays:
             _, self.awake = _variables(np.flatnonzero(support.nodes(problem)), net.size)
             self.constraints += [r <= self.awake, self.awake <= 1]
             self.cost += weights.nodes @ self.awake
-        if problem.kind in ("ssls", "ssrls"):
+        if problem.rules.caps_links:
             uplink = net.receivers[links] >= net.size
             self.constraints += [leaves.T @ self.awake >= T, enters.T @ self.awake + uplink >= T]
-        if problem.kind == "links":
+        if problem.rules.all_measure:
             self.cost += cp.sum_squares(T) - cp.sum(cp.log(free_rates))
-        else:
+        if problem.rules.has_gamma:
             self.constraints += self._quality(free_rates, sensors)
 
     def plan(self) -> Plan:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from central.arrays import Indices, Mask, Vector
 from central.criteria import CRITERIA, Criterion
+from central.kinds import RULES, Rules
 
 Kind = Literal["ssls", "ssrls", "links", "sensors"]
 CriterionName = Literal["mse", "worst", "volume"]
@@ -164,7 +165,7 @@ class Problem:
     drain: Drain | None = None  # with it, a variable costs the charge that it draws
 
     def __post_init__(self) -> None:
-        for name, choices in (("kind", get_args(Kind)), ("criterion", tuple(CRITERIA))):
+        for name, choices in (("kind", tuple(RULES)), ("criterion", tuple(CRITERIA))):
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} is {getattr(self, name)!r}; use one of {choices}.")
         if not 0 < self.gamma < np.inf:
@@ -172,6 +173,11 @@ class Problem:
         for name in ("alpha_sensors", "alpha_links", "alpha_relays", "reliability_sigmas"):
             if not 0 <= getattr(self, name) < np.inf:
                 raise ValueError(f"{name} is {getattr(self, name)}; it must be 0 or more.")
+
+    @property
+    def rules(self) -> Rules:
+        """Those of its kind."""
+        return RULES[self.kind]
 
     @property
     def measure(self) -> Criterion:
@@ -199,7 +205,7 @@ class Problem:
     def min_rates(self) -> Vector:
         """Lower bounds on the rates: zero, except for required sensors and in link selection."""
         net = self.network
-        usual = np.where(self.alive & (self.kind == "links"), net.min_rates, 0.0)
+        usual = np.where(self.alive & self.rules.all_measure, net.min_rates, 0.0)
         return np.where(net.marking(net.required), net.min_rates.clip(LEAST_REQUIRED_RATE), usual)
 
     @cached_property
@@ -217,9 +223,9 @@ class Problem:
     def _counting(self, charge: Vector) -> Weights:
         net = self.network
         return Weights(
-            rates=(0.0 if self.kind == "links" else self.alpha_sensors) / charge,
+            rates=(0.0 if self.rules.all_measure else self.alpha_sensors) / charge,
             links=np.full(len(net.senders), float(self.alpha_links)),
-            nodes=np.full(net.size, float(self.alpha_relays) if self.kind == "ssrls" else 0.0),
+            nodes=np.full(net.size, float(self.alpha_relays) if self.rules.has_relays else 0.0),
         )
 
     def awake(self, plan: Plan) -> Vector:
@@ -236,9 +242,9 @@ class Problem:
         weights = weights or self.first_weights
         links = plan.link_probabilities
         total = weights.rates @ plan.rates + weights.links @ links
-        if self.kind == "ssrls":
+        if self.rules.has_relays:
             total += weights.nodes @ self.awake(plan)
-        if self.kind == "links":
+        if self.rules.all_measure:
             with np.errstate(divide="ignore"):
                 total += links @ links - np.log(plan.rates[self.alive]).sum()
         return float(total)

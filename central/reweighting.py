@@ -40,7 +40,7 @@ def balanced_weights(problem: Problem) -> Weights:
     first = problem.first_weights
     parts = first.rates, first.links, first.nodes
     least = [part.min() for part in parts if part.any()]
-    scale = np.exp(np.mean(np.log(least))) if least and problem.kind != "links" else 1.0
+    scale = np.exp(np.mean(np.log(least))) if least and not problem.rules.all_measure else 1.0
     return Weights(*(part / scale for part in parts))
 
 

@@ -50,7 +50,7 @@ def _candidates(model: Model, plan: Plan, weights: Weights, delta: float) -> Ite
     problem = model.problem
     levels = [max(delta, NEGLIGIBLE), NEGLIGIBLE, NEGLIGIBLE / 100]
     supports = [viable(problem, above(plan, level)) for level in levels]
-    needed = problem.alive if problem.kind == "links" else problem.min_rates > 0
+    needed = problem.alive if problem.rules.all_measure else problem.min_rates > 0
     supports = [support for support in supports if support.rates[needed].all()]
     for support in supports[:1]:
         yield support.restrict(plan)

@@ -50,9 +50,9 @@ def solve(
     """
     if solver not in get_args(Solver):
         raise ValueError(f"solver is {solver!r}; use one of {get_args(Solver)}.")
-    if problem.kind == "links" and solver != "reweighted":
+    if problem.rules.all_measure and solver != "reweighted":
         raise ValueError(f"The solver {solver} does not do link selection; use reweighted.")
-    if problem.drain and (solver != "reweighted" or problem.kind == "links" or budget):
+    if problem.drain and (solver != "reweighted" or problem.rules.all_measure or budget):
         raise ValueError("A problem with a drain needs the solver reweighted, and a gamma.")
     deadline = time.monotonic() + time_limit
     heuristic = "refined" if solver == "exact" else solver
@@ -97,7 +97,7 @@ def _duals(convex: WorkingSetSolver, relaxed: Plan) -> Duals | None:
     scale = problem.cost(relaxed) / balanced if balanced else 1.0
     sent = problem.network.sum_out(relaxed.link_probabilities)
     flow_prices = np.where(sent > IDLE * sent.max(), scale * optimum.flow_prices, np.nan)
-    if problem.kind == "links":
+    if not problem.rules.has_gamma:
         return Duals(flow_prices, np.full((m, m), np.nan))
     whitening = convex.model.factor * np.sqrt(problem.gamma)
     return Duals(flow_prices, scale * whitening.T @ optimum.information_price @ whitening)
@@ -111,7 +111,7 @@ def _scaled_down(
     Far from the caps, the optimum is in proportion to the demand. So a larger one is solved, and
     its plan is scaled down: a whole plan, only as far as delta.
     """
-    if problem.kind == "links" or problem.min_rates.any():
+    if not problem.rules.has_gamma or problem.min_rates.any():
         return None
     share = problem.quality(viable(problem).rates.astype(float)) / problem.gamma
     if share > LOOSE:

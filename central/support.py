@@ -74,13 +74,13 @@ def viable(problem: Problem, within: Support | None = None) -> Support:
     net = problem.network
     rates = problem.alive & (within.rates if within else True)
     links = (problem.lowest_reliabilities > 0) & (within.links if within else True)
-    if problem.kind == "sensors":
+    if not problem.rules.has_routes:
         return Support(rates, np.zeros_like(links))
-    nodes = rates if problem.kind == "ssls" else problem.alive
+    nodes = rates if problem.rules.rates_cap_links else problem.alive
     while True:
         links = links & links_among(net, nodes)
         kept = nodes & net.reach_access_point(links)
-        if problem.kind == "ssls":
+        if problem.rules.rates_cap_links:
             # T_ip <= r_i, so links whose reliabilities sum below rbar_i never carry r_i rbar_i.
             kept &= net.sum_out(problem.lowest_reliabilities * links) >= net.max_rates
             if within is None and (kept == nodes).all():

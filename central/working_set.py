@@ -56,7 +56,7 @@ class WorkingSetSolver:
 
     def _attempt(self, support: Support, weights: Weights) -> Optimum | None:
         """None where the support is too small for a plan, or too tight for the solver."""
-        if self.problem.kind == "links" and (support.rates != self.model.viable.rates).any():
+        if self.problem.rules.all_measure and (support.rates != self.model.viable.rates).any():
             return None
         try:
             return self.model.solve(support, weights)
@@ -90,7 +90,7 @@ class WorkingSetSolver:
 
         # A sensor outside wakes only if all that it attracts outweighs the cost of waking.
         waking = (
-            rate_costs if problem.kind != "ssrls" else weights.nodes + np.minimum(rate_costs, 0)
+            weights.nodes + np.minimum(rate_costs, 0) if problem.rules.has_relays else rate_costs
         )
         wakes = everything.rates & ~inside
         wakes &= waking + net.sum_in(link_costs * attractive) < -PRICE_NOISE

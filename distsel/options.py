@@ -18,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from central.kinds import RULES, Rules
 from central.problem import CriterionName
 from distsel import limits
 from distsel.validation import (
@@ -136,6 +137,10 @@ class ProblemOptions(Strict):
     epsilon: Positive = _option(0.1, "the reweighting tolerance")
     delta: NonNegative = _option(2e-4, "rates and probabilities below this become 0", lt=1)
     no_polish: bool = _option(False, "leave a sparse plan as its last weighted solve left it")
+
+    @property
+    def rules(self) -> Rules:
+        return RULES[self.problem]
 
 
 class SolverOptions(Strict):

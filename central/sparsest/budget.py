@@ -73,7 +73,7 @@ def trade_off(problem: Problem, most: int) -> list[Point]:
     if not found:
         raise NoPlan(
             f"No plan was found in which at most {most} sensors measure. Raise --max-sensors"
-            + (", or allow relays with --problem ssrls." if problem.kind == "ssls" else ".")
+            + (", or allow relays with --problem ssrls." if problem.rules.rates_cap_links else ".")
         )
     if most >= usable.sum():
         found[budget] = min(scale, lowest_gamma(replace(problem, gamma=scale))), usable
@@ -83,7 +83,7 @@ def trade_off(problem: Problem, most: int) -> list[Point]:
 def confined(problem: Problem, sensors: Mask) -> Problem:
     """The problem in which only these sensors are of use. In Algorithm 2 the rest may relay."""
     net = problem.network
-    if problem.kind == "ssrls":
+    if problem.rules.has_relays:
         return replace(problem, network=replace(net, regressors=net.regressors * sensors[:, None]))
     others = tuple(np.flatnonzero(~sensors).tolist())
     return replace(problem, network=replace(net, forbidden=others))

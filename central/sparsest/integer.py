@@ -80,13 +80,13 @@ class IntegerProgram:
         self._measuring = self._awake = program.variables(counted * first.rates)
         self._share = program.variables(np.array([counted - 1]))
         self._used = program.variables(counted * first.links[self._links])
-        if problem.kind == "ssrls":
+        if problem.rules.has_relays:
             self._awake = program.variables(counted * first.nodes)
             program.at_most(self._measuring, self._awake)
         program.at_most(self._rates, self._measuring)
         number = program.nonnegative(np.array([-net.dimension, most_sensors or net.size], float))
         program.add(number[:, None], self._measuring, [[1.0], [-1.0]])
-        if problem.kind != "sensors":
+        if problem.rules.has_routes:
             self._route(program)
         self._pairs = np.tril_indices(net.dimension)
         self._entries = program.variables(np.zeros(len(self._pairs[0])))  # of N
@@ -102,7 +102,7 @@ class IntegerProgram:
         probabilities = program.variables(np.zeros(len(links)))
         flows, _ = routing_rows(program, problem, np.arange(net.size), links, probabilities)
         program.add(flows, self._rates, -net.max_rates)
-        if problem.kind == "ssls":
+        if problem.rules.rates_cap_links:
             self._cap_pairs(program, probabilities, self._rates)
         if self._for_quality:
             return
@@ -113,7 +113,7 @@ class IntegerProgram:
         program.add(sending, self._awake, 1.0)
         program.add(sending[senders], probabilities, -1.0)
         program.add(linked, self._awake, -1.0)
-        enough = np.minimum(leaving / needed, 1.0) if problem.kind == "ssls" else 1.0
+        enough = np.minimum(leaving / needed, 1.0) if problem.rules.rates_cap_links else 1.0
         program.add(linked[senders], self._used, enough)
 
         uplinks = np.flatnonzero(receivers >= net.size)
@@ -122,7 +122,7 @@ class IntegerProgram:
         best[senders[ranked]] = ranked
         rivals = best[senders]
         beaten = (rivals >= 0) & (rivals != np.arange(len(links))) & (leaving <= leaving[rivals])
-        if problem.kind == "ssls":  # where the uplink is at its cap, a worse link still helps
+        if problem.rules.rates_cap_links:  # with the uplink at its cap, a worse link still helps
             program.at_most(self._used[beaten], self._used[rivals[beaten]])
         else:
             program.add(program.nonnegative(np.zeros(beaten.sum())), self._used[beaten], -1.0)

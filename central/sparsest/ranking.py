@@ -21,7 +21,7 @@ class Ranking:
         np.maximum.at(best, net.senders, problem.lowest_reliabilities * model.viable.links)
         # The share of its full rate that a sensor's best link carries.
         self._reach = np.where(routed, np.minimum(best / net.max_rates, 1.0), 1.0)
-        hop = problem.alpha_links + (first.nodes if problem.kind == "ssrls" else first.rates).min()
+        hop = problem.alpha_links + (first.nodes if problem.rules.has_relays else first.rates).min()
         beyond = hop * (np.where(routed, lengths, 1.0) - 1)
         self._costs = first.rates + first.nodes + problem.alpha_links + beyond + 1e-9
         self._onward = self.best_links(model.viable.links, 1)

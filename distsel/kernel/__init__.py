@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsel.errors import InputError
+from distsel.node.problems import RULES
 
 Vector = NDArray[np.float64]
 
 TYPES = {"double": np.dtype(np.float64), "Size": np.dtype(np.intp), "Flag": np.dtype(bool)}
-SHAPES = {"ssls": 0, "ssrls": 1, "links": 2}  # the enum in projection.c
 REBUILD = "In a checkout, build it with `pip install -e .`."
 
 
@@ -112,7 +112,7 @@ class Projection:
             "project",
             sensors=sensors,
             edges=edges,
-            shape=SHAPES[problem],
+            shape=RULES[problem].own_set,
             starts=starts,
             precision=self.precision,
             reliabilities=reliabilities,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distsel.errors import InputError
-from distsel.kernel import SHAPES, bind
+from distsel.kernel import bind
 from distsel.methods.consensus.criteria import CRITERIA, Criterion
 from distsel.methods.matrices import pack, packed_size, unpack
 from distsel.methods.weights import own_weights
@@ -49,7 +49,7 @@ class LocalSet:
             "proximal_step",
             size=len(self.cost),
             edges=links,
-            shape=SHAPES[settings.problem],
+            shape=settings.rules.own_set,
             reliabilities=reliabilities,
             max_rate=max_rate,
             rate_bounds=self._rate_bounds,

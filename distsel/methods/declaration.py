@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from distsel.errors import InputError
 from distsel.node.contract import SAVINGS, Build, Settings
+from distsel.node.problems import RULES
 from distsel.text import flag
 
 
@@ -17,7 +18,7 @@ class Method:
     # It imports the program's modules when called: a rank loads only the method that it runs.
     build: Build
     reads: tuple[str, ...]  # of the options that not every method reads
-    problems: tuple[str, ...] = ("ssls", "ssrls", "links")
+    problems: tuple[str, ...] = tuple(RULES)
     criteria: tuple[str, ...] = ("mse", "worst", "volume")
     costs: tuple[str, ...] = ("count", "energy")
     whole_plans: bool = True  # or only --relaxed
@@ -32,10 +33,10 @@ class Method:
     params: Mapping[str, Any] = field(default_factory=dict)  # for --param, with their defaults
 
     def refuse_unsupported(self, settings: Settings, required: bool, skipping: bool) -> None:
-        if settings.problem == "sensors":
+        if settings.problem not in RULES:
             raise InputError(
-                f"Method {self.name} does not solve --problem sensors, which has no links to talk "
-                "over. Use `distsel central`."
+                f"Method {self.name} does not solve --problem {settings.problem}, which has no "
+                "links to talk over. Use `distsel central`."
             )
         savings = [flag(s) for s in SAVINGS if getattr(settings, s) and s not in self.reads]
         lacks = {

@@ -39,9 +39,9 @@ def own_weights(settings: Settings, batteries: Vector, max_rates: Vector) -> Own
         )
         return OwnWeights(rate, 0 * ones, send, receive * send, listen * send)
     rate = (
-        (settings.problem != "links")
+        (not settings.rules.all_measure)
         * settings.alpha_sensors
         / np.where(batteries > 0, batteries, 1)
     )
-    awake = (settings.problem == "ssrls") * settings.alpha_relays * ones
+    awake = settings.rules.has_relays * settings.alpha_relays * ones
     return OwnWeights(rate, awake, settings.alpha_links * ones, 0 * ones, 0 * ones)

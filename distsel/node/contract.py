@@ -21,6 +21,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from distsel.node.problems import RULES, Rules
+
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -89,6 +91,10 @@ class Settings:
     sleep: bool
     route_prices: bool
     params: Mapping[str, Any] = field(default_factory=dict, hash=False)  # the method's own
+
+    @property
+    def rules(self) -> Rules:
+        return RULES[self.problem]
 
     @property
     def precision(self) -> str:

@@ -97,7 +97,7 @@ class Lifetime(Saved):
 
 def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:
     """With the policy's own cost. Raises InputError for options that do not go together."""
-    if options.problem == "links":
+    if not options.rules.has_gamma:
         raise InputError(
             "A life ends when gamma is missed, and --problem links has none. Leave it out."
         )

@@ -92,7 +92,7 @@ def replay_plan(
     asked = validate(
         CentralOptions, overlay(CentralOptions, stored, {}), lambda at: f"settings.{at[0]}"
     )
-    if asked.problem == "sensors" or not result.rates:
+    if not asked.rules.has_routes or not result.rates:
         lack = "routes, since it is of --problem sensors" if result.rates else "plan"
         raise InputError(f"This result has no {lack}. Replay one that has.")
     net, plan = scenario.network, plan_from(result.to_dict()["plan"], scenario.network)
@@ -119,7 +119,7 @@ def replay_plan(
         estimates,
     )
     found: dict[str, Any] = {
-        "gamma": None if asked.problem == "links" else scenario.gamma,
+        "gamma": scenario.gamma if asked.rules.has_gamma else None,
         "criterion": asked.criterion,
         "headroom": asked.headroom,
         "planned_quality": problem.quality(plan.rates),

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from central.kinds import RULES
 from distsel.report.groups import GROUPS, group_of
 from distsel.report.reached import LEVELS
 from distsel.report.summary import LEAN, Document, times
@@ -42,7 +43,7 @@ def error_of(row: Document) -> float | None:
 def comparison_table(document: Document) -> Parts:
     rows, (size, heading) = document["rows"], size_measure(document)
     plan = {"sensors": "sensors", "relays": "relays", "links": "links", size: heading}
-    if document["settings"]["problem"] != "ssrls":
+    if not RULES[document["settings"]["problem"]].has_relays:
         del plan["relays"]
     costs = {"rounds": "rounds", "joules": "joules", "busiest_joules": "busiest sensor"}
     if rows and "air_seconds" in rows[0]:

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
+from central.kinds import RULES
 from distsel.report.places import is_to_scale, places_of, remark_on_places
 from distsel.report.routes import Document, active_links, measuring
 from distsel.report.style import COLOURS, InlineFigure, literal, styled
@@ -63,7 +64,7 @@ def network_figure(document: Document, scenario: Scenario) -> Figure:
             else:
                 axes.set(xticks=[], yticks=[], xlabel="laid out by links; not to scale")
         relays = any(side["plan"]["relays"] for side in plans.values())
-        handles = _legend(relays, links=settings["problem"] != "sensors")
+        handles = _legend(relays, links=RULES[settings["problem"]].has_routes)
         figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
 

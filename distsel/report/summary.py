@@ -6,18 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from central.criteria import CRITERIA
+from central.kinds import RULES
 from distsel.report.routes import deaths, measuring, next_hops
 from distsel.report.terminal import Parts, Table
 from distsel.text import counted, some
 
 Document = Mapping[str, Any]
 QUALITY = {name: criterion.label for name, criterion in CRITERIA.items()}
-COUNTED = {
-    "ssls": "active sensors and links",
-    "ssrls": "active sensors, links and awake nodes",
-    "links": "active links",
-    "sensors": "active sensors",
-}
 LISTED = 12  # the most nodes that are printed
 LEAN_LINKS = 5  # what each sensor uploads in the yardstick; more hardly make a plan sparser
 LEAN = f"collect --best-links {LEAN_LINKS}"
@@ -36,7 +31,7 @@ def summary(document: Document) -> Parts:
 
 def _plans(document: Document) -> list[list[str]]:
     settings, reference = document["settings"], document.get("reference")
-    distributed, kind = "rounds" in document, settings["problem"]
+    distributed, rules = "rounds" in document, RULES[settings["problem"]]
     sides = [document, reference] if reference else [document]
     solver = settings.get("solver", "reweighted")
     central = "central" if solver == "reweighted" or settings["relaxed"] else solver
@@ -56,13 +51,13 @@ def _plans(document: Document) -> list[list[str]]:
     add("cost", lambda side: number(side["objective"]))
     if weighted := document["weighted_objective"] != document["objective"]:
         add("cost with batteries", lambda side: number(side["weighted_objective"]))
-    if kind != "links":
+    if rules.has_gamma:
         label = f"{QUALITY[settings['criterion']]} (gamma {document['scenario']['gamma']:g})"
         add(label, lambda side: number(side["audit"]["quality"]))
     add("active sensors", lambda side: str(side["audit"]["sensors"]))
-    if kind == "ssrls":
+    if rules.has_relays:
         add("relays", lambda side: str(side["audit"]["relays"]))
-    if kind != "sensors":
+    if rules.has_routes:
         add("active links", lambda side: str(side["audit"]["links"]))
     if not settings["relaxed"]:
         add("l0 objective", lambda side: f"{side['audit']['l0_objective']:g}")
@@ -216,7 +211,7 @@ def _terms(document: Document) -> list[str]:
     ]
     if not settings["relaxed"]:
         lines.append(
-            f"The l0 objective counts the {COUNTED[settings['problem']]}: less is sparser."
+            f"The l0 objective counts the {RULES[settings['problem']].counted}: less is sparser."
         )
     return lines
 

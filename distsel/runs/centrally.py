@@ -75,14 +75,14 @@ def solve_central(
 
 def check_solver(options: CentralOptions) -> None:
     """Raises InputError for options that do not go together."""
-    if options.problem == "links" and (options.solver != "reweighted" or options.max_sensors):
+    if options.rules.all_measure and (options.solver != "reweighted" or options.max_sensors):
         what = "--max-sensors" if options.max_sensors else f"--solver {options.solver}"
         raise InputError(
             f"{what} is for choosing sensors, and in --problem links they all measure. "
             "Leave it out."
         )
     counting = {
-        "--problem links": options.problem == "links",
+        "--problem links": options.rules.all_measure,
         "--max-sensors": options.max_sensors,
         f"--solver {options.solver}": options.solver != "reweighted",
     }
@@ -133,7 +133,7 @@ def counting_floor(options: CentralOptions, finished: bool = True) -> float:
 
 
 def loose_gamma(problem: Problem, relaxed: Plan, options: CentralOptions) -> str | None:
-    if problem.kind == "links" or not 0 < (highest := relaxed.rates.max()) < options.delta:
+    if not problem.rules.has_gamma or not 0 < (highest := relaxed.rates.max()) < options.delta:
         return None
     return (
         f"Gamma is needlessly loose: the best rates are at most {highest:.2g}, below --delta. "

@@ -171,7 +171,7 @@ def _rows(
     go_on: Callable[..., bool],
 ) -> Iterator[Row]:
     problem = pose(scenario, options)
-    alone = options.relaxed or options.problem == "links" or options.cost == "energy"
+    alone = options.relaxed or options.rules.all_measure or options.cost == "energy"
     for solver in ["reweighted"] if alone else SOLVERS:
         name = "central" if options.relaxed else solver
         say(

@@ -74,7 +74,7 @@ def _after_late_deaths(found: Ending, whole: Problem, problem: Problem, unnotice
     Without a sensor that was free to be off, no plan costs less, so the lower bound stands. The gap
     stands too if the relaxed plan does without that sensor.
     """
-    needed = unnoticed & whole.alive & ((whole.min_rates > 0) | (whole.kind == "links"))
+    needed = unnoticed & whole.alive & ((whole.min_rates > 0) | whole.rules.all_measure)
     cause = f"{problem.network.name(needed if needed.any() else unnoticed)} died too late"
     undone = found._replace(proof=None, refuted=True, lowest_gamma=None)
     if found.status == "infeasible" and needed.any():
@@ -122,7 +122,7 @@ def _status(
     if not problem.alive.any():
         return "infeasible", nobody_on(problem)
     cut_off = statuses == Status.CUT_OFF
-    everyone = cut_off[problem.alive].all() or problem.kind == "links"
+    everyone = cut_off[problem.alive].all() or problem.rules.all_measure
     if (stranded := cut_off & (problem.alive if everyone else problem.min_rates > 0)).any():
         cause = f"there is no route to an access point from {problem.network.name(stranded)}"
         return "infeasible", f"No plan exists: {cause}. Add links or an access point."

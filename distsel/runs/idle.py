@@ -33,16 +33,17 @@ def idle_options(
 
 
 def _of_the_problem(scenario: Scenario, options: CentralOptions) -> Iterator[Rule]:
-    kind, net = options.problem, scenario.network
-    with_kind = f"with --problem {kind}"
-    yield kind == "links", ("gamma", "criterion", "alpha_sensors", "challenges"), with_kind
-    yield kind != "ssrls", ("alpha_relays",), with_kind
+    rules, net = options.rules, scenario.network
+    with_kind = f"with --problem {options.problem}"
+    yield not rules.has_gamma, ("gamma", "criterion"), with_kind
+    yield rules.all_measure, ("alpha_sensors", "challenges"), with_kind
+    yield not rules.has_relays, ("alpha_relays",), with_kind
     yield (
-        kind == "sensors",
+        not rules.has_routes,
         ("alpha_links", "reliability_sigmas", "min_reliability", "headroom"),
         with_kind,
     )
-    yield kind != "links" and not net.required, ("min_rate",), "unless a sensor is required"
+    yield not (rules.all_measure or net.required), ("min_rate",), "unless a sensor is required"
     yield (
         not net.reliability_stds.any(),
         ("reliability_sigmas",),

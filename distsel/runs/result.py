@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 def _harmless(problem: Problem, plan: Plan, floor: float) -> float:
     """A floor is lowered until the rates below it hardly matter to the estimate."""
-    if floor and problem.kind != "links" and math.isfinite(whole := problem.quality(plan.rates)):
+    if floor and problem.rules.has_gamma and math.isfinite(whole := problem.quality(plan.rates)):
         while problem.quality(plan.rates * (plan.rates >= floor)) > 1.1 * whole:
             floor /= 100
     return floor
@@ -46,7 +46,7 @@ def describe(problem: Problem, plan: Plan, floor: float) -> dict[str, Any]:
     roles = findings.pop("roles")
     for i in np.flatnonzero((plan.rates > 0) & ~net.regressors.any(axis=1)):
         # In Algorithm 1 a node needs a rate in order to forward, even with nothing to measure.
-        if roles[net.sensor_ids[i]] == "sensor" and problem.kind != "links":
+        if roles[net.sensor_ids[i]] == "sensor" and not problem.rules.all_measure:
             roles[net.sensor_ids[i]] = "relay"
     counted = Plan(
         *(values * (values >= floor) for values in (plan.rates, plan.link_probabilities))

@@ -30,7 +30,7 @@ def local_step(solver):
     curvature[:, 0] += (B * B).sum(axis=1) / c
     slope[:, 0] -= (Z * B).sum(axis=1)
     own.node_steps[:], own.node_centres[:] = 1 / curvature, -slope / curvature
-    curvature = 1 / links.t + [2 * costs.selects_links, 0]
+    curvature = 1 / links.t + [2 * problem.settings.rules.all_measure, 0]
     slope = np.column_stack([costs.links, costs.incoming]) - (links.g - links.t * links.u) / links.t
     own.link_steps[:], own.link_centres[:] = 1 / curvature, -slope / curvature
     own.run()

@@ -85,7 +85,7 @@ class Bidder:
         self._link_costs = np.column_stack([np.full(len(own.peers), self._send_cost), receiving])
         # In Algorithm 1 no link's probability is above the rate.
         self._too_weak = (
-            settings.problem == "ssls" and own.lowest[:, OUT].sum() < own.profile.max_rate
+            settings.rules.rates_cap_links and own.lowest[:, OUT].sum() < own.profile.max_rate
         )
 
     def accept(self) -> None:
@@ -104,7 +104,7 @@ class Bidder:
             return 0.0
         spare = self._waking_cost - gains
         worth = self._rate_cost + self._settings.alpha_links * self.floor * profile.max_rate + spare
-        if worth <= 0 or (self._settings.problem == "ssrls" and spare < 0):
+        if worth <= 0 or (self._settings.rules.has_relays and spare < 0):
             return np.inf
         return float(profile.regressor @ profile.regressor / worth)
 
@@ -206,7 +206,7 @@ class Bidder:
         prices = np.append(kinks, (worth - self._rate_cost) / max_rate)
         prices = np.append(least, prices[prices > least])
         measuring = self._rate_cost - worth + prices * max_rate
-        if self._settings.problem == "ssrls":
+        if self._settings.rules.has_relays:
             measuring = self._waking_cost + np.minimum(measuring, 0.0)
         rhos = measuring - np.maximum(constants + slopes * prices[:, None], 0.0).sum(axis=1)
         return float(rhos.max()), float(prices[rhos.argmax()])

@@ -105,7 +105,7 @@ class Coba:
         settings = self._settings
         falling = FIRST_STEP / (1 + self._iterations / HALVED_AFTER)
         step = falling if settings.falling_step else settings.step_size
-        return step * (RELAY_STEP if settings.problem == "ssrls" else 1.0)
+        return step * (RELAY_STEP if settings.rules.has_relays else 1.0)
 
     def _newest_share(self) -> float:
         """Of the running mean."""
@@ -121,7 +121,7 @@ class Coba:
 
         rate_costs = costs.nodes[:, 0] + self._flow_prices * block.max_rates
         rate_costs -= (self._copies * self._problem.information).sum(axis=1)
-        relays = self._settings.problem == "ssrls"
+        relays = self._settings.rules.has_relays
         cap_costs = costs.nodes[:, 1] + np.minimum(rate_costs, 0) if relays else rate_costs
         cap_costs = cap_costs - block.total(self._cap_prices[:, IN])
         margin = self._their_flow_prices - self._flow_prices[block.owners]

@@ -45,11 +45,10 @@ class Costs:
 
     def __init__(self, block: Block, settings: Settings) -> None:
         self._block, self._settings = block, settings
-        self.selects_links = settings.problem == "links"
         self.alive = block.batteries > 0
         # In Algorithm 1 no link's probability is above the rate, so some sensors can never be on.
         capacity = block.total(block.reliabilities[:, OUT])
-        self.too_weak = (settings.problem == "ssls") & (capacity < block.max_rates)
+        self.too_weak = settings.rules.rates_cap_links & (capacity < block.max_rates)
         own, owners = own_weights(settings, block.batteries, block.max_rates), block.owners
         self._first_nodes, self._first_links = (
             np.column_stack([own.rate, own.awake]),
@@ -63,7 +62,7 @@ class Costs:
     def ceiling(self) -> Vector:
         """No feasible plan costs the sensor more."""
         ceiling = self.nodes.sum(axis=1) + self.sending + self._block.total(self.incoming)
-        if self.selects_links:
+        if self._settings.rules.all_measure:
             ceiling += 1 - np.log(np.maximum(self._block.min_rates, 1e-300))
         return ceiling * self.alive
 
@@ -74,7 +73,7 @@ class Costs:
         cost = (weights[0] * nodes).sum(axis=1) + block.total(
             weights[1] * probabilities + self.incoming * incoming
         )
-        if self.selects_links:
+        if self._settings.rules.all_measure:
             cost += block.total(probabilities**2) - np.log(np.maximum(nodes[:, 0], 1e-300))
         return cost
 

@@ -197,7 +197,7 @@ class Life:
             name: {row: by_row[row] for row in rows if row in by_row}
             for name, by_row in self._solver.recorded().items()
         }
-        if settings.problem != "links":
+        if settings.rules.has_gamma:
             factor, whitened = (
                 self._problem.factor,
                 unpack(self._solver.Y[rows], settings.dimension),
@@ -251,7 +251,7 @@ class Life:
     def _start(self, round_: int, rows: Indices, orders: Records) -> None:
         block, settings, order = self._block, self._settings, orders[0]
         whitening = np.zeros((settings.dimension, settings.dimension))  # P
-        if settings.problem != "links":
+        if settings.rules.has_gamma:
             (whitening,) = lower_triangles(orders["whitening"][:1], settings.dimension)
         information = outer((whitening * block.regressors[:, None, :]).sum(axis=2))
         self._checks.start(information)

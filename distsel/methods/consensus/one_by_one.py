@@ -21,7 +21,6 @@ from distsel.node.contract import IN, OUT, Inbox, Mask, Observed, Post, Vector
 
 DIVERGED = 1e100
 TOPICS = "peers", "peers to all", "links"
-USUAL_COSTS = {"ssls": 2.0, "ssrls": 3.0}  # of a sensor at full rate, with every alpha at 1
 
 
 def algorithm(kind: type[Solver]) -> Algorithm:
@@ -35,7 +34,7 @@ class OneByOne:
     def __init__(self, kind: type[Solver], problem: BlockProblem) -> None:
         self._kind, self._problem, self._block = kind, problem, problem.block
         block, settings = problem.block, problem.settings
-        usual = USUAL_COSTS.get(settings.problem, problem.typical_cost) / problem.typical_cost
+        usual = (settings.rules.usual_cost or problem.typical_cost) / problem.typical_cost
         self._cost_scale = usual * problem.extent
         peers = problem.peers & problem.rows[block.owners]
         self._weights = metropolis_weights(*problem.degrees[peers].T)
@@ -66,7 +65,7 @@ class OneByOne:
         """Copies throughout: a view would lead back to the other rows."""
         problem, block, settings = self._problem, self._block, self._problem.settings
         edges = self._used[block.owners[self._used] == row]
-        criterion = Anything if problem.costs.selects_links else CRITERIA[settings.criterion]
+        criterion = CRITERIA[settings.criterion] if settings.rules.has_gamma else Anything
         given = {key: value for key, value in settings.params.items() if key != "wait"}
         return LocalProblem(
             own=LocalSet(knowledge(block.part(np.array([row]), edges), 0, settings)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from central.kinds import RULES
 from distsel.report.comparison import cell, finished, remark, size_measure
 from distsel.report.lifetime import days
 from distsel.report.routes import Document
@@ -52,7 +53,7 @@ def _result(document: Document) -> Told:
     audit, settings, scenario = document["audit"], document["settings"], document["scenario"]
     total, parts = len(scenario["sensors"]), [counted(audit["links"], "link")]
     parts = [counted(audit["relays"], "relay")] * bool(audit["relays"]) + parts
-    using = f", using {' and '.join(parts)}" * (settings["problem"] != "sensors")
+    using = f", using {' and '.join(parts)}" * RULES[settings["problem"]].has_routes
     plan = f"{audit['sensors']:,} of {counted(total, 'sensor')}"
     verb = "measures" if audit["sensors"] == 1 else "measure"
     sentence = f"In the {'relaxed ' * settings['relaxed']}plan, {plan} {verb}{using}."
@@ -61,7 +62,7 @@ def _result(document: Document) -> Told:
         sentence = ENDINGS.get(document["status"], f"The plan {why}.")
 
     figures = []
-    if settings["problem"] != "links":
+    if RULES[settings["problem"]].has_gamma:
         allowed = f"{QUALITY[settings['criterion']]}, where {scenario['gamma']:.4g} is allowed"
         figures.append((_figure(audit["quality"], ".4g"), allowed))
     size, name = ("objective", "cost") if settings["relaxed"] else ("l0_objective", "plan size")

@@ -26,7 +26,7 @@ Finish = Callable[[View, bool], tuple[Answer, float]]  # as `finish`, with its s
 def needs_doubles(problem: Problem) -> bool:
     regressors = problem.network.scaled_regressors
     scale = np.abs(regressors).max(axis=0)
-    if problem.kind == "links" or len(regressors) < len(scale) or not scale.all():
+    if not problem.rules.has_gamma or len(regressors) < len(scale) or not scale.all():
         return False
     sizes = np.linalg.svd(regressors / scale, compute_uv=False)
     return bool(sizes[0] > ILL_CONDITIONED * sizes[-1])
@@ -47,7 +47,7 @@ def finish(solver: Callable[[Problem], Answer], view: View, rounded: bool) -> tu
     problem = view.problem
     answer = solver(problem)
     bound = problem.cost(answer.relaxed)
-    if rounded and problem.kind != "links" and (doubt := _doubt(problem, answer.plan)) > SLACK:
+    if rounded and problem.rules.has_gamma and (doubt := _doubt(problem, answer.plan)) > SLACK:
         problem = replace(problem, gamma=problem.gamma / (1 + 2 * doubt))
         answer = solver(problem)
         bound -= abs(problem.cost(answer.relaxed) - bound)  # the cost is convex in the demand

@@ -78,7 +78,7 @@ class Holdings:
             reliabilities=(highest + lowest) / 2,
             reliability_stds=(highest - lowest) / 2,
             required=()
-            if settings.problem == "links"
+            if settings.rules.all_measure
             else tuple(np.flatnonzero(min_rates).tolist()),
         )
         choices: Any = settings.problem, settings.criterion

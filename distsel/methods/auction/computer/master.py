@@ -101,7 +101,7 @@ def lower_bound(problem: Problem, prices: Prices) -> float:
     measuring = first.rates - _worth(problem, prices.information) + flows * net.max_rates
     least = problem.min_rates
     corners = [least * (measuring + waking), measuring + waking]
-    if problem.kind == "ssrls":
+    if problem.rules.has_relays:
         corners.append(least * measuring + waking)
     return float(prices.demand - sums.sum() + np.min(corners, axis=0).sum())
 
@@ -142,7 +142,7 @@ def _dual(
     rates = nodes = program.nonnegative(weights.rates - worth + floors * net.max_rates)
     add_flows(rates, np.arange(net.size), net.max_rates)
     program.add(rates, program.variables(-problem.min_rates), -1.0)  # eta
-    if problem.kind == "ssrls":
+    if problem.rules.has_relays:
         nodes, caps = program.nonnegative(weights.nodes), program.variables(np.zeros(net.size))
         program.add(np.array([rates, nodes]), caps, [[1.0], [-1.0]])
     program.add(nodes, program.variables(ones), 1.0)  # kappa

@@ -32,7 +32,7 @@ class Reduced(NamedTuple):
 
 class Bound:
     def __init__(self, block: Block, settings: Settings, costs: Costs) -> None:
-        self._block, self._problem, self._costs = block, settings.problem, costs
+        self._block, self._rules, self._costs = block, settings.rules, costs
         self._projection = Projection(
             settings.problem, block.starts, block.reliabilities, block.max_rates
         )
@@ -52,9 +52,9 @@ class Bound:
         """The bound, and what the minimum rate costs at the margin."""
         worth, link_prices = (1 + ROUNDING) * worth, link_prices - ROUNDING * np.abs(link_prices)
         reduced, weights = self._reduced(rows, worth, link_prices), self._costs.nodes
-        if self._problem == "links":
+        if self._rules.all_measure:
             return self._in_link_selection(reduced)
-        if self._problem == "ssrls":
+        if self._rules.has_relays:
             waking = reduced.awake + np.minimum(reduced.rate, 0)
             bound, margin = self._under_cap(reduced, waking, budgets, weights[:, 1])
             forced = self._block.min_rates * np.maximum(reduced.rate, 0)
@@ -100,7 +100,7 @@ class Bound:
     def _local_prices(self, rows: Mask, nodes: Vector, links: Vector) -> tuple[Vector, Vector]:
         program = self._projection
         program.node_steps[:] = program.link_steps[:] = self._long_step
-        if self._costs.selects_links:
+        if self._rules.all_measure:
             program.link_steps[:] = 0.5, self._long_step  # the step at which the pull is T^2
         program.lowest[:] = np.where(rows, self._block.min_rates, 0.0)
         program.node_centres[:] = -program.node_steps * nodes

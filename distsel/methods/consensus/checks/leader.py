@@ -73,7 +73,7 @@ class Leader:
             return Status.CUT_OFF
         if self._census.overloaded:
             return Status.INFEASIBLE
-        if settings.problem == "links":
+        if not settings.rules.has_gamma:
             return Status.RUNNING
         total = unpack(information, m)
         scale = np.sqrt(np.diag(total))

@@ -59,7 +59,7 @@ def census(block: Block, settings: Settings, costs: Costs) -> Vector:
     """Each row's own part of it."""
     best_link = np.zeros(block.size)
     np.maximum.at(best_link, block.owners, block.reliabilities[:, OUT])
-    cost = costs.nodes.sum(axis=1) + costs.sending + costs.selects_links
+    cost = costs.nodes.sum(axis=1) + costs.sending + settings.rules.all_measure
     sums = Census(
         uplinks=block.total((block.peers >= settings.sensors) * block.reliabilities[:, OUT]),
         cheapness=1 / np.where(cost > 0, cost, 1.0),
@@ -87,7 +87,7 @@ def combine(reports: Vector, rows: Indices, children: Vector) -> None:
 
 def matrix_size(settings: Settings) -> int:
     """Link selection has no information matrix."""
-    return 0 if settings.problem == "links" else packed_size(settings.dimension)
+    return packed_size(settings.dimension) if settings.rules.has_gamma else 0
 
 
 def order_records(settings: Settings) -> dict[str, np.dtype[Any]]:

@@ -72,7 +72,7 @@ class Repair:
         rates, links = within_bounds(block, *iterate)
         links = links * (links >= self._floors[block.owners, None])
         self.rates[rows] = (rates * (rates >= self._floors))[rows]
-        if self._settings.problem == "ssls":
+        if self._settings.rules.rates_cap_links:
             links = np.minimum(links, self.rates[block.owners, None])
         self._links[edges] = links[edges]
         self._prices[edges] = between(prices[edges], -HIGHEST_PRICE, HIGHEST_PRICE)
@@ -106,7 +106,7 @@ class Repair:
 
     def _settle(self, rows: Mask) -> None:
         block, owners = self._block, self._block.owners
-        capped = self._settings.problem == "ssls"
+        capped = self._settings.rules.rates_cap_links
         leaving, arriving = block.reliabilities.T
         offers = self._links[:, IN].copy()
         wanted = np.minimum(self._links[:, OUT], np.where(self._uplinks, 1.0, self._allowed()))

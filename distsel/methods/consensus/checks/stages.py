@@ -76,7 +76,7 @@ class Stages:
     def __init__(self, settings: Settings, ceiling: float) -> None:
         """`ceiling` is the most that a feasible plan can cost."""
         self._settings, self._ceiling = settings, ceiling
-        challenges = 0 if settings.problem == "links" else settings.challenges
+        challenges = 0 if settings.rules.all_measure else settings.challenges
         self._ahead = _descent(Do.REWEIGHT, DESCENT)
         self._ahead += challenges * _descent(Do.CHALLENGE, CHALLENGE)
         self._last = [POLISH] * settings.polish
@@ -143,7 +143,7 @@ class Stages:
             return Decision(Do.NOTHING)
         cost, count = verdict.report.cost, verdict.report.count_
         self.proof = Proof(self._bound, gap(cost, self._bound))
-        if self._settings.problem != "links" and count:
+        if not self._settings.rules.all_measure and count:
             self._scale = min(max(SPREAD * cost / count, SMALLEST_SCALE), 1.0)
             if cost / count < self._settings.delta:
                 self._rounding = Do.NOTHING

@@ -44,7 +44,7 @@ class LocalStep:
             "eliminate_y",
             **both,
             edges=len(block.owners),
-            selects_links=costs.selects_links,
+            selects_links=problem.settings.rules.all_measure,
             starts=block.starts,
             node_costs=costs.nodes,
             sending_costs=costs.links,

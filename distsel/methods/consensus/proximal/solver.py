@@ -47,7 +47,7 @@ class Proximal:
         self._nodes, self._links, self._prices, demand = _first_agreements(problem)
         self._local = LocalStep(problem, self._nodes, self._links, self._prices)
         self._exchanges = self._connect()
-        leading = problem.rows & (problem.parents < 0) & (not problem.costs.selects_links)
+        leading = problem.rows & (problem.parents < 0) & problem.settings.rules.has_gamma
         leaders = np.flatnonzero(leading).tolist()
         self._demands = [Demand(problem, row, demand, self._local) for row in leaders]
         # The schedule of restarts counts from the last new start, in step with the checks.
@@ -76,7 +76,7 @@ class Proximal:
         links: Exchange = plain("link", self._links, local.links, problem)
         if settings.silence:
             links = IdleLinks(links, self._links, local.links)
-        if problem.costs.selects_links:
+        if not settings.rules.has_gamma:
             return [Alone(self._nodes, local.nodes), links]
         prices: Exchange = plain("price", self._prices, local.Y, problem)
         if settings.sleep:
