@@ -6,60 +6,26 @@ The methods run with no reference. The central solver judges them afterwards.
 
 from __future__ import annotations
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import json
 import math
+import os
 import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
-from statistics import median
-from typing import Any
 
 import networks
+from harness import Row, each, main, run, spread
+from networks import field, papers
 
 import central
 import distsel
 
 FIRST_SEED = 20_000
-Row = dict[str, Any]
-
-
-def field(sensors: int) -> Row:
-    """Past 100 sensors the field grows, at the density of docs/performance.md."""
-    grown = {"side": 5 * math.sqrt(sensors / 30), "access_points": sensors // 100}
-    return {"sensors": sensors} | (grown if sensors > 100 else {})
-
-
-def papers(seed: int, shape: Row) -> distsel.Scenario:
-    rate = (0.7, 0.4)[seed % 2]
-    return distsel.random_scenario(seed=seed, max_rate=rate, **shape | field(shape["sensors"]))
-
-
-def run(scenario: distsel.Scenario, method: str, **options: Any) -> Row:
-    options = {name: value for name, value in options.items() if value is not None}
-    return distsel.run(
-        scenario, method=method, no_reference=True, trace_every=0, **options
-    ).to_dict()
-
-
-def each(function: Callable[..., Row | None], jobs: Iterable[tuple[Any, ...]]) -> list[Row]:
-    with ProcessPoolExecutor() as pool:
-        return [row for row in pool.map(function, *zip(*jobs, strict=True)) if row]
-
-
-def spread(values: Iterable[float]) -> str:
-    values = list(values)
-    return f"{median(values):.3g} ({max(values):.3g})"
 
 
 def _sparsity(seed: int, problem: str) -> Row | None:
-    scenario = papers(seed, {"sensors": 30})
+    scenario = papers(seed, 30)
     best = distsel.solve_central(scenario, problem=problem, solver="exact").to_dict()
     if not best.get("optimality", {}).get("proven"):
         return None
@@ -137,6 +103,4 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sparsity, uneven, scale)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    main(sparsity, uneven, scale)

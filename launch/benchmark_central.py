@@ -1,99 +1,81 @@
-"""The central solver: its speed beside the plain CVXPY loop, and its steadiness.
+"""The central solvers: their plans side by side, their speed, and their steadiness.
 
-python launch/benchmark_central.py speed [--networks 5]
-python launch/benchmark_central.py steadiness [--networks 500]
-python launch/benchmark_central.py uneven [--networks 2000]
+python launch/benchmark_central.py [plans] [speed] [steadiness]
 """
 
 from __future__ import annotations
 
-import argparse
-import itertools
-import statistics
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 
-import networks as uneven_networks
+import networks
+from harness import Row, each, main, spread
 
 import central
-import central.solver
 import distsel
 from central.plain import PlainSolver
 from central.reweighting import reweight
-from distsel.options import CentralOptions
-from distsel.runs.posing import pose
-from distsel.scenarios.paper import draw
 
-FIRST_SEED = 10_000
+FIRST_SEED = 190_000  # no constant was chosen on these
+SOLVERS = "exact", "refined", "reweighted", "greedy", "all-on"
 
 
-def speed(networks: int) -> None:
+def _solved(seed: int, problem: str) -> Row | None:
+    """None unless `exact` proves the sparsest plan."""
+    scenario, found = networks.papers(seed, 30), {}
+    for solver in SOLVERS:
+        limit = {"time_limit": 20} if solver == "exact" else {}
+        found[solver] = distsel.solve_central(
+            scenario, problem=problem, solver=solver, **limit
+        ).to_dict()
+        if not found["exact"].get("optimality", {}).get("proven"):
+            return None
+    rough = distsel.solve_central(scenario, problem=problem, no_polish=True).objective
+    return found | {"rough": rough / found["reweighted"]["objective"]}
+
+
+def plans() -> None:
+    rows = each(_solved, [(FIRST_SEED + n, ("ssls", "ssrls")[n // 2 % 2]) for n in range(40)])
+    for solver in SOLVERS:
+        planned = [row for row in rows if row[solver]["verified"]]
+        ratios = [
+            r[solver]["audit"]["l0_objective"] / r["exact"]["audit"]["l0_objective"]
+            for r in planned
+        ]
+        print(
+            f"{solver}: {len(planned)} plans of {len(rows)}, {ratios.count(1)} the sparsest;",
+            f"size over the sparsest {spread(ratios)};",
+            f"{spread(row[solver]['seconds']['reference'] for row in planned)} s",
+        )
+    print(f"reweighted's cost with --no-polish, over its own: {spread(r['rough'] for r in rows)}")
+
+
+def speed() -> None:
     """Algorithm 1 on the paper's 100-sensor networks. Both loops drop their dead variables."""
     ratios = []
-    for seed in range(FIRST_SEED, FIRST_SEED + networks):
-        options = CentralOptions(sensors=100, seed=seed)
-        problem = pose(draw(options), options)
-        start = time.perf_counter()
+    for seed in range(FIRST_SEED, FIRST_SEED + 5):
+        scenario = distsel.random_scenario(sensors=100, seed=seed)
+        problem, start = central.Problem(scenario.network, scenario.gamma), time.process_time()
         central.solve(problem)
-        middle = time.perf_counter()
-        solver = PlainSolver(problem)
-        try:
-            reweight(problem, solver, central.Reweighting(), solver(problem.first_weights))
-        except central.SolverFailure as error:
-            print(f"seed {seed}: left out, since the plain loop failed: {error}")
-            continue
-        fast, plain = middle - start, time.perf_counter() - middle
-        ratios.append(plain / fast)
-        print(f"seed {seed}: plain {plain:.2f} s, fast {fast:.3f} s, {ratios[-1]:.0f} times")
-    print(f"median: {statistics.median(ratios):.0f} times faster (target: 20)")
+        middle, plain = time.process_time(), PlainSolver(problem)
+        reweight(problem, plain, central.Reweighting(), plain(problem.first_weights))
+        ratios.append((middle - start) / (time.process_time() - middle))
+    print(f"time over the plain CVXPY loop's: {spread(ratios)}")
 
 
-def steadiness(networks: int) -> None:
-    """Every problem and criterion on each network of the paper's grid."""
-    grid = itertools.cycle(itertools.product(range(30, 101, 10), (2, 4), (0.4, 0.7)))
-    kinds = [("ssls", c) for c in ("mse", "worst", "volume")]
-    kinds += [("ssrls", "mse"), ("links", "mse"), ("sensors", "mse")]
-    endings: Counter[tuple[str, str, str]] = Counter()
-    for seed, (sensors, dim, rate) in enumerate(itertools.islice(grid, networks), FIRST_SEED):
-        options = CentralOptions(sensors=sensors, dim=dim, max_rate=rate, seed=seed)
-        base = pose(draw(options), options)
-        for kind, criterion in kinds:
-            problem = replace(base, kind=kind, criterion=criterion)  # type: ignore[arg-type]
-            try:
-                passed = central.audit(problem, central.solve(problem)).passed
-                ending = "audited plan" if passed else "FAILED THE AUDIT"
-            except central.Infeasible:
-                ending = "infeasible"
-            except central.SolverFailure as error:
-                ending = "SOLVER FAILURE"
-                print(f"{kind} {criterion}, J={sensors} m={dim} rate={rate} seed={seed}: {error}")
-            endings[kind, criterion, ending] += 1
-    for key, count in sorted(endings.items()):
-        print(*key, count)
-
-
-def _ending(seed: int) -> str:
-    scenario, options = uneven_networks.uneven(seed, most=30, thin=seed % 2 == 1)
+def _ending(seed: int) -> Row:
+    scenario, options = networks.uneven(seed, most=30, thin=seed % 2 == 1)
     try:
         found = distsel.solve_central(scenario, **options).to_dict()
     except central.SolverFailure as error:
-        return f"SOLVER FAILURE at seed {seed}: {error}"
-    return "audited plan" if found.get("audit", {}).get("passed") else found["status"]
+        return {"ending": f"SOLVER FAILURE at seed {seed}: {error}"}
+    return {"ending": "audited plan" if found.get("audit", {}).get("passed") else found["status"]}
 
 
-def uneven(networks: int) -> None:
-    """Half are corridors, or barely connected."""
-    with ProcessPoolExecutor() as pool:
-        print(Counter(pool.map(_ending, range(60_000, 60_000 + networks), chunksize=20)))
+def steadiness() -> None:
+    """Half the networks are corridors, or barely connected."""
+    print(Counter(row["ending"] for row in each(_ending, [(FIRST_SEED + n,) for n in range(500)])))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parts = {"speed": (speed, 5), "steadiness": (steadiness, 500), "uneven": (uneven, 2000)}
-    parser.add_argument("what", choices=parts)
-    parser.add_argument("--networks", type=int)
-    arguments = parser.parse_args()
-    part, usual = parts[arguments.what]
-    part(arguments.networks or usual)
+    main(plans, speed, steadiness)

@@ -7,17 +7,14 @@ Every plan is a whole one, by the `refined` solver. No constant was chosen on th
 
 from __future__ import annotations
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import sys
 from statistics import median
 
 import networkx as nx
 import numpy as np
-from benchmark_auction import Row, each, papers, run, spread
+from harness import Row, each, run, spread
 from matplotlib.figure import Figure
+from networks import papers
 
 import distsel
 from distsel.methods.auction.branches import GOOD_LINK
@@ -63,7 +60,7 @@ def attempts(scenario: distsel.Scenario, way: Way, **options: object) -> list[Ro
 
 
 def measure(seed: int, shape: Row, problem: str, ways: list[Way]) -> Row | None:
-    scenario, rows = papers(seed, shape), {}
+    scenario, rows = papers(seed, **shape), {}
     for way in ways:
         runs = attempts(scenario, way, problem=problem)
         if runs[-1]["status"] == "infeasible":

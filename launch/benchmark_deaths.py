@@ -1,32 +1,21 @@
 """Sensors that die mid-run: does every run end rightly, and at what extra cost?
 
-python launch/benchmark_deaths.py [RUNS]
+python launch/benchmark_deaths.py
 The methods run with no reference, and the central solver judges them on the survivors. Every tenth
 run is repeated under mpirun, and must come out the same.
 """
 
 from __future__ import annotations
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import json
-import subprocess
-import sys
-import tempfile
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
-from benchmark_methods import load
+from harness import Row, each, engines_agree, main
+from networks import is_feasible, of_kind
 
 import distsel
 
-Row = dict[str, Any]
 FIRST_SEED = 30_000
 METHODS = ("proximal", "auction", "collect")
 KINDS = ("30", "30, rate 0.4", "corridor", "islands")
@@ -47,25 +36,13 @@ def doom(whole: Row, rng: np.random.Generator) -> list[str]:
     return [f"{name}@{round_}" for name, round_ in deaths.items()]
 
 
-def under_mpi(result: distsel.Result) -> Row:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "result.json").write_text(result.to_json())
-        command = [str(Path(sys.executable).with_name("mpirun")), "-n", "4", sys.executable]
-        done = subprocess.run(
-            [*command, "-m", "distsel", path, "--json"],
-            capture_output=True,
-            env=os.environ | {"MPIEXEC_TIMEOUT": "300"},
-        )
-    return json.loads(done.stdout)
-
-
 def trial(seed: int) -> Row | None:
     rng, method = np.random.default_rng(seed), METHODS[seed % 3]
-    scenario = load((str(rng.choice(KINDS)), seed))
+    scenario = of_kind(str(rng.choice(KINDS)), seed)
     asked = {"problem": str(rng.choice(["ssls", "ssrls"])), "relaxed": bool(rng.random() < 0.6)}
     options = asked | RADIOS[rng.integers(len(RADIOS))] | {"method": method, "no_reference": True}
     options["frugal"] = method == "proximal" and bool(rng.random() < 0.5)
-    if distsel.solve_central(scenario, **asked | {"relaxed": True}).status != "converged":
+    if not is_feasible(scenario, problem=asked["problem"]):
         return None
     whole = distsel.run(scenario, trace_every=1, **options).to_dict()
     fail = doom(whole, rng)
@@ -81,13 +58,8 @@ def trial(seed: int) -> Row | None:
         truth.objective and asked["relaxed"] and found["objective"] > 1.002 * truth.objective
     ):
         verdict = f"WRONG: {verdict}"
-    if seed % 10 == 0:
-        twin = under_mpi(result)
-        if (
-            any(twin[key] != found[key] for key in ("status", "rounds"))
-            or twin["traffic"]["cells"] != found["traffic"]["cells"]
-        ):
-            verdict = "WRONG: the engines differ"
+    if seed % 10 == 0 and not engines_agree(result):
+        verdict = "WRONG: the engines differ"
     if verdict.startswith("WRONG"):
         print(verdict, seed, options, fail, flush=True)
     return {
@@ -98,9 +70,8 @@ def trial(seed: int) -> Row | None:
     }
 
 
-def main(runs: int) -> None:
-    with ProcessPoolExecutor() as pool:
-        rows = [row for row in pool.map(trial, range(FIRST_SEED, FIRST_SEED + runs)) if row]
+def deaths() -> None:
+    rows = each(trial, [(FIRST_SEED + n,) for n in range(90)])
     for method in METHODS:
         own = [row for row in rows if row["method"] == method]
         rounds, joules = (
@@ -112,4 +83,4 @@ def main(runs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 240)
+    main(deaths)

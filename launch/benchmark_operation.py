@@ -1,33 +1,31 @@
 """Plans at work, on the paper's 30-sensor networks.
 
-python launch/benchmark_operation.py [replay] [headroom] [lives] [settings]
+python launch/benchmark_operation.py [replay] [headroom]
 """
 
 from __future__ import annotations
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import random
-import sys
 import time
 import tracemalloc
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count, islice
 from statistics import median
 from typing import Any
 
-from benchmark_auction import FIRST_SEED, Row, each
+from harness import Row, main
+from networks import is_feasible
 
 import distsel
+
+FIRST_SEED = 20_000
 
 
 def feasible(shape: Row, **options: Any) -> Iterator[distsel.Scenario]:
     for seed in count(FIRST_SEED):
         scenario = distsel.random_scenario(seed=seed, **shape)
-        if distsel.solve_central(scenario, relaxed=True, **options).status == "converged":
+        if is_feasible(scenario, **options):
             yield scenario
 
 
@@ -100,55 +98,5 @@ def headroom() -> None:
             )
 
 
-POLICIES: dict[str, Row] = {
-    "never": {"replan": "never"},
-    "never, by energy": {"replan": "never", "cost": "energy"},
-    **{policy: {"replan": policy} for policy in ("even", "on-death", "battery", "balanced")},
-}
-
-
-LIVING: Row = {"max_rate": 0.4, "gamma": 1.25}
-OTHER_SETTINGS: tuple[Row, ...] = ({"max_rate": 0.7, "gamma": 0.5}, {"gamma": 4}, {"idle_uc": 0})
-
-
-def _lives(document: Row, policies: Iterable[str] = POLICIES, more: Row | None = None) -> Row:
-    found = {}
-    for name in policies:
-        options = POLICIES[name] | (more or {})
-        life = distsel.lifetime(distsel.Scenario(document), problem="ssrls", **options).to_dict()
-        assert life["status"] == "converged", life["message"]
-        found[name] = {
-            "years": life["days"] / 365.25,
-            "share of the bound": life["days"] / life["bound_days"],
-            "plans": len(life["epochs"]),
-        }
-    return {
-        k: row | {"over even": row["years"] / found["even"]["years"]} for k, row in found.items()
-    }
-
-
-def settings() -> None:
-    """`balanced` over `even`, where one thing is changed."""
-    for change in OTHER_SETTINGS:
-        shape = LIVING | {name: change[name] for name in change.keys() & LIVING.keys()}
-        scenarios = islice(feasible(shape, problem="ssrls"), 8)
-        rows = each(_lives, [(s.to_dict(), ("even", "balanced"), change) for s in scenarios])
-        gains = [row["balanced"]["over even"] for row in rows]
-        print(f"{change}: {median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})", flush=True)
-
-
-def lives() -> None:
-    scenarios = islice(feasible(LIVING, problem="ssrls"), 10)
-    rows = each(_lives, [(scenario.to_dict(),) for scenario in scenarios])
-    for policy in POLICIES:
-        columns = {name: [row[policy][name] for row in rows] for name in rows[0][policy]}
-        spreads = (
-            f"{k} {median(v):.3g} ({min(v):.3g} to {max(v):.3g})" for k, v in columns.items()
-        )
-        print(f"{policy}:", ", ".join(spreads), flush=True)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (replay, headroom, settings, lives)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    main(replay, headroom)

@@ -6,15 +6,9 @@ The comparison with DISROPT is made if it is installed: pip install '.[benchmark
 
 from __future__ import annotations
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import importlib.util
 import json
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -22,21 +16,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from harness import main, mpirun
+from networks import field
+
 import distsel
 from central.plain import PlainSolver
 from distsel.options import CentralOptions
 from distsel.runs.posing import pose
 
 HERE = Path(__file__).parent
-MPIRUN = Path(sys.executable).with_name("mpirun")
-
-
-def mpirun(ranks: int, *arguments: object) -> str:
-    command = [str(part) for part in (MPIRUN, "-n", ranks, sys.executable, *arguments)]
-    environment = os.environ | {"MPIEXEC_TIMEOUT": "900"}
-    return subprocess.run(
-        command, capture_output=True, text=True, env=environment, check=True
-    ).stdout
 
 
 def seconds(action: Callable[[], object], repeats: int = 5) -> float:
@@ -133,16 +121,6 @@ def tracing() -> None:
         show(f"traced round / untraced, {size} sensors", traced, untraced, "at most 1.15")
 
 
-def field(size: int) -> dict[str, Any]:
-    """The density of the paper's 30 sensors, with an access point for each 100."""
-    return {
-        "sensors": size,
-        "side": 5 * (size / 30) ** 0.5,
-        "access_points": max(1, size // 100),
-        "seed": 0,
-    }
-
-
 def scale() -> None:
     costs = []
     for size in (200, 2000):
@@ -163,20 +141,7 @@ def scale() -> None:
         "time a link and round, 2,000 / 200 sensors", costs[1][0], costs[0][0], "at most 1.5", "ns"
     )
     show("memory a link, 2,000 / 200 sensors", costs[1][1], costs[0][1], "at most 1.5", "bytes")
-    for size in (100, 500, 2000):
-        flags = [f"--{name.replace('_', '-')}={value}" for name, value in field(size).items()]
-        for extra in ([], ["--frugal"]):
-            run = json.loads(mpirun(2, "-m", "distsel", *flags, "--relaxed", "--json", *extra))
-            print(
-                f"{size} sensors on 2 ranks {' '.join(extra)}: {run['rounds']} rounds, "
-                f"{run['traffic']['joules']:.4g} J, {run['seconds']['rounds']:.1f} s; "
-                f"collect: {run['reference']['collect']['rounds']} rounds, "
-                f"{run['reference']['collect']['joules']:.3g} J",
-                flush=True,
-            )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rounds, solve, startup, tracing, scale)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    main(rounds, solve, startup, tracing, scale)

@@ -15,6 +15,7 @@ from statistics import median
 from typing import Any
 
 import distsel
+from distsel.studies.tables import median_interval
 
 Row = dict[str, Any]
 
@@ -36,9 +37,11 @@ def each(function: Callable[..., Row | None], jobs: Iterable[tuple[Any, ...]]) -
 
 
 def spread(values: Iterable[float]) -> str:
-    """The median, and the largest in brackets."""
+    """The median, its 95% interval if there are enough values, and the largest."""
     values = list(values)
-    return f"{median(values):.4g} ({max(values):.4g})"
+    low, high = median_interval(values)
+    interval = "" if low is None else f"{low:.4g} to {high:.4g}; "
+    return f"{median(values):.4g} ({interval}most {max(values):.4g})"
 
 
 def run(scenario: distsel.Scenario, method: Any = "proximal", **options: Any) -> Row:

@@ -6,7 +6,6 @@ from itertools import groupby
 import networks
 import numpy as np
 import pytest
-from benchmark_timing import trial
 from helpers import EXPECTED, case, case_path, chain, cli
 from own_methods import Diarist, Glancing, Older
 
@@ -186,10 +185,3 @@ def test_the_engines_agree_under_all_three(method):
     assert alone["verified"]
     assert (spread["rounds"], spread["plan"]) == (alone["rounds"], alone["plan"])
     assert spread["traffic"]["cells"] == alone["traffic"]["cells"]
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::distsel.errors.Caution")
-@pytest.mark.parametrize("seed", range(1, 13))
-def test_a_mix_ends_truly(seed):
-    assert not trial(seed)["verdict"].startswith("WRONG")

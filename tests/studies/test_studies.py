@@ -73,7 +73,7 @@ def test_a_bad_study_is_refused_before_any_run(call, tmp_path, grid, message):
     assert (code, message in err, (tmp_path / "a").exists()) == (2, True, False)
 
 
-@pytest.mark.parametrize("name", ["paper", "message_cost", "replanning"])
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("launch/*.toml")))
 def test_the_shipped_studies_are_sound(name):
     from distsel.studies.design import read_design
 
