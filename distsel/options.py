@@ -252,6 +252,8 @@ class SlotOptions(Strict):
 
     slot_ms: Positive = _option(10.0, "the milliseconds in a radio slot")
     channels: Count = _option(16, "how many channel offsets may be used", le=16)
+    max_cells: int = _option(32, "the most cells at a mote, the shared one included", ge=2)
+    tries: Count = _option(8, "how often a frame is tried", le=255)
 
 
 class BatteryOptions(Strict):

@@ -60,6 +60,15 @@ def test_the_other_stored_documents_open_whole_and_draw(kind, tmp_path):
     assert sorted(file.name for file in tmp_path.iterdir()) == sorted(kind.files())
 
 
+def test_a_stored_schedule_keeps_its_upkeep(tmp_path):
+    path = STORED / "schedule-1-upkeep.json"
+    stored = distsel.Schedule.load(path)
+    assert stored.to_dict() == json.loads(path.read_text())
+    assert "time_source" in stored.tables()["nodes"]
+    stored.save(tmp_path)
+    assert "goes on upkeep" in (tmp_path / "report.html").read_text()
+
+
 def test_a_stored_auction_keeps_its_frames_deaths_and_proof():
     path = STORED / "result-1-auction.json"
     result = distsel.Result.load(path)

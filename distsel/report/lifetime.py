@@ -39,7 +39,11 @@ def lifetime_summary(document: Document) -> Parts:
     rows.append(["joules spent deciding", f"{document['deciding_joules']:.4g}"])
     if epochs:
         rows.append(["sensors left", str(sum(charge > 0 for charge in epochs[-1]["batteries"]))])
-    lines: Parts = [Table("The life", rows, headed=False)]
+    lines: Parts = [
+        Table("The life", rows, headed=False),
+        "These days leave out the network's upkeep: keep-alives, beacons and the shared cell. "
+        "`distsel schedule` counts it.",
+    ]
     if met is not None and met < 0.9 and not settings["headroom"]:
         lines.append("A plan has no room for links that worsen. Give it some with --headroom 0.2.")
     return [*lines, *filter(None, [document.get("message")])]

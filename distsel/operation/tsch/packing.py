@@ -8,7 +8,11 @@ the channels. Slot by slot, the links whose bottlenecks have the most left to do
 
 from __future__ import annotations
 
+import math
+from bisect import bisect
 from itertools import combinations
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,55 +24,97 @@ GOLDEN = (5**0.5 - 1) / 2  # its multiples, less their whole parts, fill a range
 SLOT, CHANNEL, LINK = range(3)  # the columns of an array of cells
 
 
+class Turns(NamedTuple):
+    """One link's cells as the slotframe repeats, numbered from 0."""
+
+    places: list[int]  # in the slotframe
+    slots: int
+
+    def slot(self, turn: int) -> int:
+        lap, place = divmod(turn, len(self.places))
+        return lap * self.slots + self.places[place]
+
+    def next_after(self, slot: int) -> int:
+        lap, place = divmod(slot, self.slots)
+        return lap * len(self.places) + bisect(self.places, place)
+
+    def longest_wait(self, turns: int) -> int:
+        return max(self.slot(k + turns) - place for k, place in enumerate(self.places))
+
+    def mean_wait(self, pause: int) -> float:
+        """From one of its cells to the first that comes after a `pause`."""
+        return fmean(self.slot(self.next_after(place + pause)) - place for place in self.places)
+
+    def fewest_within(self, slots: float) -> int:
+        """Of any stretch that long, less its very end."""
+        last = math.ceil(slots) - 1
+        return min(self.next_after(place + last) - k - 1 for k, place in enumerate(self.places))
+
+
+class Slotframe(NamedTuple):
+    slots: int
+    cells: Indices  # in the order of their slots. Slot 0 is the shared cell, and is not among them.
+
+    def counts(self) -> Indices:
+        return np.bincount(self.cells[:, LINK])
+
+    def turns(self) -> list[Turns]:
+        by_link = self.cells[np.argsort(self.cells[:, LINK], kind="stable"), SLOT]
+        each = np.split(by_link, np.cumsum(self.counts())[:-1])
+        return [Turns(places.tolist(), self.slots) for places in each]
+
+
 class Packer:
-    def __init__(
-        self, ends: Indices, hearing: sparse.csr_array, needs: Vector, channels: int
-    ) -> None:
+    def __init__(self, ends: Indices, hearing: sparse.csr_array, needs: Vector) -> None:
         """`ends` has each link's two radios, and `needs` its cells in a period."""
-        count, self._ends, self._channels = len(ends), ends, channels
+        count, self._ends = len(ends), ends
         touches = sparse.csr_array(
             (np.ones(2 * count), (np.repeat(np.arange(count), 2), ends.ravel())),
             shape=(count, hearing.shape[0]),
         )
-        self._at_radio = _rows(touches.T.tocsr())
+        self.at_radios = touches.T.tocsr()  # times the links' cells, it gives the radios'
+        self._at_radio = _rows(self.at_radios)
         self._in_earshot = _rows(
             touches @ (hearing + sparse.eye_array(hearing.shape[0])) @ touches.T
         )
 
-        groups = [(links, 1) for links in (*self._at_radio, *self._triangles()) if len(links)]
-        groups += [(links, channels) for links in self._cliques(needs)]
-        rows = np.repeat(np.arange(len(groups)), [len(links) for links, _ in groups])
-        members = np.concatenate([links for links, _ in groups])
-        shares = 1 / np.array([width for _, width in groups])[rows]
-        self._bottlenecks = sparse.csr_array((shares, (rows, members)), shape=(len(groups), count))
-        self._of_link = self._bottlenecks.tocsc()
+        exclusive = [links for links in (*self._at_radio, *self._triangles()) if len(links)]
+        groups = exclusive + self._cliques(needs)
+        rows = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        self._groups = sparse.csr_array(
+            (np.ones(len(rows)), (rows, np.concatenate(groups))), shape=(len(groups), count)
+        )
+        self._of_link = self._groups.tocsc()
+        self._shares_channels = np.arange(len(groups)) >= len(exclusive)
 
-    def least_slots(self, cells: Vector | Indices) -> float:
-        return float((self._bottlenecks @ cells).max())
+    def least_slots(self, cells: Vector | Indices, channels: int) -> Vector:
+        """For each column of `cells`."""
+        return self._bottlenecks(cells, channels).max(axis=-1)
 
-    def pack(self, needed: Indices, spare: Indices | None = None, room: int = 0) -> Indices:
-        """All the `needed` cells; and of the `spare` ones, those that fit in `room` slots."""
-        needed, cells, slot = needed.copy(), [], 0
-        spare = np.zeros_like(needed) if spare is None else spare.copy()
-        while needed.any() or (spare.any() and slot < room):
-            scores = np.where(spare > 0, -1 / (1 + spare), -np.inf)  # below any that is needed
-            if needed.any():
-                scores = np.where(needed > 0, self._urgencies(needed), scores)
-            for channel, link in self._fill_a_slot(scores):
+    def pack(self, counts: Indices, channels: int, slots: int) -> Slotframe | None:
+        """So many cells for each link, if they fit beside the shared one."""
+        left, cells = counts.copy(), []
+        for slot in range(slots - 1):
+            scores = np.where(left > 0, self._urgencies(left, channels), -np.inf)
+            for channel, link in self._fill_a_slot(scores, channels):
                 cells.append((slot, channel, link))
-                (needed if needed[link] else spare)[link] -= 1
-            slot += 1
-        return np.array(cells, dtype=np.intp)
+                left[link] -= 1
+            if not left.any():
+                return Slotframe(slots, _spread(np.array(cells, dtype=np.intp), slots))
+        return None
 
-    def _urgencies(self, needed: Indices) -> Vector:
+    def _bottlenecks(self, cells: Vector | Indices, channels: int) -> Vector:
+        return (self._groups @ cells).T / np.where(self._shares_channels, channels, 1)
+
+    def _urgencies(self, left: Indices, channels: int) -> Vector:
         """By each link's heaviest bottleneck, with its others to break ties."""
-        loads = self._bottlenecks @ needed
+        loads = self._bottlenecks(left, channels)
         each, starts = loads[self._of_link.indices], self._of_link.indptr[:-1]
         return np.maximum.reduceat(each, starts) + np.add.reduceat(each, starts) / (1 + each.sum())
 
-    def _fill_a_slot(self, scores: Vector) -> list[tuple[int, int]]:
+    def _fill_a_slot(self, scores: Vector, channels: int) -> list[tuple[int, int]]:
         """The highest scores first, each on the lowest channel offset that is free for it."""
-        free, served = np.full(len(scores), (1 << self._channels) - 1), []
+        free, served = np.full(len(scores), (1 << channels) - 1), []
         while scores[link := int(scores.argmax())] > -np.inf:
             lowest = int(free[link] & -free[link])
             served.append((lowest.bit_length() - 1, link))
@@ -101,7 +147,7 @@ class Packer:
         busiest = max(needs[links].sum() for links in self._at_radio)
         found = set()
         for seed in np.argsort(-crowds, kind="stable")[:SEEDS]:
-            for merits in (crowds, needs) if crowds[seed] > self._channels * busiest / 2 else ():
+            for merits in (crowds, needs) if crowds[seed] > busiest / 2 else ():
                 clique, open_ = [], self._in_earshot[link := seed]
                 while True:
                     clique.append(int(link))
@@ -113,8 +159,8 @@ class Packer:
         return [np.array(clique) for clique in sorted(found)]
 
 
-def spread(cells: Indices, slots: int) -> Indices:
-    """The same slots in another order, over a longer slotframe, with each link's evenly spaced.
+def _spread(cells: Indices, slots: int) -> Indices:
+    """The same slots in another order, from slot 1 to the last, with each link's evenly spaced.
 
     Slots with the same links are first put side by side, and the golden ratio then scatters them.
     """
@@ -122,7 +168,7 @@ def spread(cells: Indices, slots: int) -> Indices:
     alike = sorted(range(len(links)), key=lambda slot: sorted(links[slot].tolist()))
     ranks = np.argsort(np.argsort(np.arange(len(links)) * GOLDEN % 1))
     places = np.zeros(len(links), dtype=np.intp)
-    places[alike] = ranks * slots // len(links)
+    places[alike] = 1 + ranks * (slots - 1) // len(links)
     moved = np.column_stack([places[cells[:, SLOT]], cells[:, 1:]])
     return moved[np.lexsort(moved.T[::-1])]
 

@@ -11,34 +11,29 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from pydantic import Field
-from scipy import sparse
+from pydantic import Field, model_validator
 
 from central.feasibility import round_up
 from distsel.errors import InputError
-from distsel.node.contract import Indices, Vector
-from distsel.operation.batteries import period_of, shelf_remark
-from distsel.operation.tsch.duties import TRIES, Duties
-from distsel.operation.tsch.packing import LINK, SLOT, Packer, spread
-from distsel.options import ScheduleOptions, overlay
+from distsel.operation.batteries import batteries_a_day
+from distsel.operation.tsch.advice import advice
+from distsel.operation.tsch.clocks import clock_losses, keep_alives
+from distsel.operation.tsch.duties import currents
+from distsel.operation.tsch.links import Links
+from distsel.operation.tsch.packing import CHANNEL, Slotframe
+from distsel.operation.tsch.sizing import LONGEST_SECONDS, Sizer
+from distsel.operation.tsch.stock import ACK_WAIT_MS
+from distsel.operation.tsch.trial import Trial
+from distsel.options import RadioOptions, ScheduleOptions, overlay
 from distsel.report.routes import listed
-from distsel.report.schedule import schedule_summary
+from distsel.report.schedule import has_upkeep, schedule_summary
 from distsel.report.terminal import Parts
 from distsel.runs.result import Result, plan_from
 from distsel.runs.saved import Columns, Saved, Stored
-from distsel.text import counted
-from distsel.validation import NonNegative, Positive, validate
+from distsel.validation import Count, Fraction, NonNegative, Positive, validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MOST_SLOTS = 65_535  # in a slotframe, whose size IEEE 802.15.4 holds in two bytes
-PERIODS = (20, 50, 100, 200, 500, 1000, 2000, 5000)  # in a slotframe: the fewest that round well
-ROUNDING = 1.02  # what whole numbers of cells may add to the busiest bottleneck
-SPARE = 1.5  # a link's cells over its tries, where there is room: enough for short queues
-RESIDUE = 1e-6  # of a cell, which the solver's own error may add
-ENOUGH = 0.995  # of the readings; a schedule that delivers less gets advice
 
 
 class _Cell(Stored):
@@ -55,6 +50,22 @@ class _Node(Stored):
     microamperes: NonNegative
 
 
+class _KeptNode(_Node):
+    time_source: str
+    cells: Count
+    upkeep_share: Fraction
+    clock_losses: NonNegative
+
+
+class _AccessPoint(Stored):
+    cells: Count
+
+
+class _Delay(Stored):
+    typical: NonNegative | None
+    worst: NonNegative | None
+
+
 class _Shape(Stored):
     slots: int
     periods: Positive
@@ -66,6 +77,22 @@ class _Shape(Stored):
     nodes: dict[str, _Node]
     settings: dict[str, Any]
     scenario: dict[str, Any]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_upkeep(cls, document: dict[str, Any]) -> dict[str, Any]:
+        if has_upkeep(document):
+            _Upkeep.model_validate(document)
+        return document
+
+
+class _Upkeep(Stored):
+    """What schedules of earlier releases lack."""
+
+    hopping_channels: Count
+    delay: _Delay
+    access_points: dict[str, _AccessPoint]
+    nodes: dict[str, _KeptNode]
 
 
 class Schedule(Saved):
@@ -84,6 +111,9 @@ class Schedule(Saved):
     def _tables(self) -> Mapping[str, Columns]:
         cells, nodes = self._document["cells"], self._document["nodes"]
         hops = [node["next_hops"] for node in nodes.values()]
+        columns = ["days", "microamperes"]
+        if has_upkeep(self._document):
+            columns += ["time_source", "cells", "upkeep_share", "clock_losses"]
         return {
             "cells": {
                 key: [cell[key] for cell in cells] for key in ("slot", "channel", "from", "to")
@@ -93,7 +123,7 @@ class Schedule(Saved):
                 "read_every": [node["read_every"] for node in nodes.values()],
                 "next_hops": list(map(listed, hops)),
                 "shares": ["; ".join(map(str, shares.values())) for shares in hops],
-                **{key: [node[key] for node in nodes.values()] for key in ("days", "microamperes")},
+                **{key: [node[key] for node in nodes.values()] for key in columns},
             },
         }
 
@@ -103,62 +133,90 @@ def schedule_plan(result: Result, given: Mapping[str, Any]) -> Schedule:
     document, scenario = result.to_dict(), result.scenario
     _refuse_unfit(document)
     options = validate(ScheduleOptions, overlay(ScheduleOptions, document["settings"], given))
-    net, plan = scenario.network, plan_from(document["plan"], scenario.network)
-    period, slot = period_of(net, options), options.slot_ms / 1000
-
-    used, heard = np.flatnonzero(plan.link_probabilities), scenario.reliability_matrix()
-    ends = np.column_stack([net.senders[used], net.receivers[used]])
-    backs = heard[ends[:, 1], ends[:, 0]]
-    assumed, backs = int((backs == 0).sum()), np.where(backs > 0, backs, net.reliabilities[used])
-    needs, duties = plan.link_probabilities[used] / backs, Duties(net, plan, backs)
-    packer = Packer(ends, sparse.csr_array(heard + heard.T), needs, options.channels)
-
-    periods, tightest = _tightest(packer, needs)
-    shortest = round_up(_length(tightest) * slot / periods * (1 - 1e-12), 4)
-    if period < shortest * (1 - 1e-9):
-        every = round_up(shortest / net.max_rates.max(), 4)
-        raise InputError(
-            f"A period of {period:g} s is too short for this plan: the shortest that works is "
-            f"{shortest:g} s. Give --period {shortest:g} or --read-every {every:g}, or more."
-        )
-
-    slots = math.floor(periods * period / slot + 1e-6)
-    if slots > MOST_SLOTS:  # fewer periods, and whole ones if even one fits
-        slots = math.floor(MOST_SLOTS * slot // period * period / slot + 1e-6) or MOST_SLOTS
-    periods = round(slots * slot / period, 9)
-    needed = _whole(periods * needs)
-    cells = packer.pack(needed, (_whole(periods * SPARE * duties.tries) - needed).clip(0), slots)
-    if _length(cells) > slots:  # by rounding. The tightest slotframe serves any longer period.
-        cells, slots = tightest, _length(tightest)
-        periods = round(slots * slot / period, 9)
-
-    cells_a_period = np.bincount(cells[:, LINK], minlength=len(used)) / periods
-    nodes, ids = duties.nodes(cells_a_period, period, options), net.node_ids
-    remarks = [
-        f"The way back is not known for {counted(assumed, 'link')}, so acknowledgements are taken "
-        "to arrive as often as data does." * bool(assumed),
-        f"Faint links lose {1 - duties.delivery_ratio:.1%} of the readings, even in {TRIES} tries. "
-        "To avoid them, solve it again with --min-reliability 0.5."
-        * (duties.delivery_ratio < ENOUGH),
-        shelf_remark(min(node["days"] for node in nodes.values())),
-    ]
+    _refuse_unfit_slot(options.slot_ms, document["settings"])
+    net, slot = scenario.network, options.slot_ms / 1000
+    plan, heard = plan_from(document["plan"], net), scenario.reliability_matrix()
+    planned, extended = (
+        Sizer(Links(net, plan, heard, options, beyond_the_plan=beyond), options)
+        for beyond in (False, True)
+    )
+    shortest = planned.shortest_period()
+    links, frame, trial = extended.roomy() or planned.roomy() or planned.bare()
+    period, ids = links.period, net.node_ids
+    held = links.at_radios(frame.counts()).astype(int) + 1
+    delays = {"typical": trial.typical_delay, "worst": trial.worst_delay}
     found = {
-        "slots": slots,
-        "periods": int(periods) if periods == int(periods) else periods,
+        "slots": frame.slots,
+        "periods": frame.slots * slot / period,
         "period": period,
         "shortest_period": shortest,
-        "period_bound": packer.least_slots(needs) * slot,
-        "delivery_ratio": duties.delivery_ratio,
+        "period_bound": planned.period_bound,
+        "delivery_ratio": links.delivery_ratio * (1 - trial.overflow),
+        "hopping_channels": frame.cells[:, CHANNEL].max() + 1,
+        "delay": {name: slots and round(slots * slot, 6) for name, slots in delays.items()},
         "cells": [
-            {"slot": at, "channel": channel, "from": ids[ends[link, 0]], "to": ids[ends[link, 1]]}
-            for at, channel, link in spread(cells, slots).tolist()
+            {
+                "slot": at,
+                "channel": channel,
+                "from": ids[links.senders[link]],
+                "to": ids[links.receivers[link]],
+            }
+            for at, channel, link in frame.cells.tolist()
         ],
-        "nodes": nodes,
-        "message": " ".join(filter(None, remarks)) or None,
+        "nodes": _nodes(links, frame, trial, options),
+        "access_points": {ids[i]: {"cells": held[i]} for i in range(net.size, len(ids))},
+    }
+    found |= {
+        "message": advice(found, links, trial.overflow, options),
         "criterion": document["settings"]["criterion"],
         "plan": document["plan"],
     }
     return Schedule.holding(found, scenario, options)
+
+
+def _nodes(
+    links: Links, frame: Slotframe, trial: Trial, options: ScheduleOptions
+) -> dict[str, Any]:
+    net, ids, slot = links.net, links.net.node_ids, options.slot_ms / 1000
+    keeping_alive = keep_alives(links, frame, trial, slot)
+    losses = clock_losses(links, frame, trial, slot, keeping_alive)
+    drawn, upkeep = currents(links, frame, keeping_alive, options)
+    drains, sources = batteries_a_day(drawn, options), dict(links.ends[links.clocks].tolist())
+    held = links.at_radios(frame.counts()).astype(int) + 1
+    nodes: dict[str, Any] = {
+        ids[i]: {
+            "read_every": links.period / links.readings[i] if links.readings[i] else None,
+            "next_hops": {},
+            "days": net.batteries[i] / drains[i] if drains[i] else math.inf,
+            "microamperes": drawn[i],
+            "time_source": ids[sources[i]],
+            "cells": held[i],
+            "upkeep_share": upkeep[i] / drawn[i] if drawn[i] else 0.0,
+            "clock_losses": losses[i],
+        }
+        for i in links.motes
+    }
+    for (i, p), share in zip(links.ends, links.shares, strict=True):
+        nodes[ids[i]]["next_hops"][ids[p]] = share
+    return nodes
+
+
+def _refuse_unfit_slot(slot_ms: float, settings: Mapping[str, Any]) -> None:
+    """By the radio that the result was priced with, if it was."""
+    radio = validate(RadioOptions, overlay(RadioOptions, settings, {}))
+    size = radio.frame_payload + radio.frame_overhead + radio.ack_bytes
+    least, most = 8000 * size / radio.bit_rate + ACK_WAIT_MS, 1000 * LONGEST_SECONDS / 3
+    if slot_ms < least:
+        raise InputError(
+            f"--slot-ms is {slot_ms:g}, but a full frame, the wait and its acknowledgement take "
+            f"{least:.4g} ms at {radio.bit_rate / 1000:g} kbit/s. Give --slot-ms "
+            f"{round_up(least):g} or more."
+        )
+    if slot_ms > most:
+        raise InputError(
+            f"--slot-ms is {slot_ms:g}, but a mote needs a cell every {LONGEST_SECONDS} s to keep "
+            f"its clock. Give --slot-ms {most:g} or less."
+        )
 
 
 def _refuse_unfit(document: Mapping[str, Any]) -> None:
@@ -180,24 +238,3 @@ def _refuse_unfit(document: Mapping[str, Any]) -> None:
             else "fails the audit"
         )
         raise InputError(f"This result's plan {why}, so it may not deliver. Solve it again.")
-
-
-def _whole(cells: Vector) -> Indices:
-    return np.ceil(cells - RESIDUE).clip(1).astype(np.intp)
-
-
-def _length(cells: Indices) -> int:
-    return int(cells[-1, SLOT]) + 1
-
-
-def _tightest(packer: Packer, needs: Vector) -> tuple[float, Indices]:
-    """The periods in a slotframe, and its needed cells with no slot to spare."""
-    least = packer.least_slots(needs)
-    most = MOST_SLOTS / 2 / least  # which leaves room for rounding
-    fitting = [min(count, most) for count in PERIODS]
-    fine = (q for q in fitting if packer.least_slots(_whole(q * needs)) <= ROUNDING * q * least)
-    periods = next(fine, fitting[-1])
-    cells = packer.pack(_whole(periods * needs))
-    if _length(cells) > MOST_SLOTS:
-        raise InputError("This plan needs more slots than a slotframe has. Allow more --channels.")
-    return periods, cells

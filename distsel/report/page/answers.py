@@ -8,6 +8,7 @@ from central.kinds import RULES
 from distsel.report.comparison import cell, finished, remark, size_measure
 from distsel.report.lifetime import days
 from distsel.report.routes import Document
+from distsel.report.schedule import delay, has_upkeep, weakest_first
 from distsel.report.summary import QUALITY, duration, times, times_collecting
 from distsel.text import counted
 
@@ -136,11 +137,19 @@ def _schedule(document: Document) -> Told:
     life = min(filter(None, (node["days"] for node in nodes)), default=None)
     fastest = min(filter(None, (node["read_every"] for node in nodes)), default=0)
     sentence = f"On this schedule, {document['delivery_ratio']:.1%} of the readings should arrive"
-    return sentence + (f", and the first battery lasts {days(life)} days." if life else "."), [
+    figures = [
         (duration(fastest), "between the readings of the fastest sensor"),
         (f"{len(document['cells']):,}", f"cells, in a slotframe of {document['slots']:,} slots"),
         (f"{document['period']:.3g} s", f"a period; {document['shortest_period']:.3g} s would do"),
     ]
+    if has_upkeep(document):
+        share = document["nodes"][weakest_first(document)[0]]["upkeep_share"]
+        figures[2:] = [
+            (delay(document, "typical"), f"of typical delay; {delay(document, 'worst')} at worst"),
+            (f"{share:.0%}", "of the first battery goes on upkeep"),
+        ]
+    lasting = f", and the first battery lasts {days(life)} days." if life else "."
+    return sentence + lasting, figures
 
 
 def _life(document: Document) -> Told:

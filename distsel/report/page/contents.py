@@ -173,11 +173,12 @@ def _replay(document: Document, frame: Framer) -> Contents:
 
 def _schedule(document: Document, frame: Framer) -> Contents:
     columns = {"seconds between its readings": "read_every", "days that its battery lasts": "days"}
+    columns |= {"its cells": "cells", "upkeep's share of its charge": "upkeep_share"}
     return {
         "title": "A schedule for the radios",
         "views": [{"title": "the plan", "frames": [frame(document)]}],
         "facts": {
-            label: {name: node[key] for name, node in document["nodes"].items() if node[key]}
+            label: {name: node[key] for name, node in document["nodes"].items() if node.get(key)}
             for label, key in columns.items()
         },
     }
