@@ -175,6 +175,31 @@ def test_a_time_source_is_a_reliable_neighbour_even_beyond_the_plan():
     assert node["clock_losses"] < 0.01
 
 
+def test_among_faint_links_the_one_with_enough_data_keeps_the_clock():
+    chances = [[0, 0.75, 0.7], [0.75, 0, 1]]
+    scenario = distsel.from_arrays([[1], [1]], reliabilities=chances, gamma=9, max_rate=0.1)
+    result = distsel.solve_central(scenario, problem="links")
+    for every, source in ((1, "AP1"), (300, "2")):
+        node = distsel.schedule(result, read_every=every).to_dict()["nodes"]["1"]
+        assert (node["next_hops"]["AP1"], node["time_source"]) == (1, source)
+
+
+def test_a_time_source_pays_to_listen_and_its_own_data_spares_the_keep_alives():
+    """The data goes 1, 2, AP1, over a faint last link. The clock goes AP1, 1, 2."""
+    chances = [[0, 1, 1], [1, 0, 0.6]]
+    scenario = distsel.from_arrays([[2], [0]], reliabilities=chances, max_rate=0.5, gamma=1)
+    document = distsel.solve_central(scenario, problem="ssrls").to_dict()
+    document["plan"]["links"] = [
+        {"from": "1", "to": "2", "probability": 0.25},
+        {"from": "2", "to": "AP1", "probability": 0.42},
+    ]
+    alike = dict.fromkeys(("idle_uc", "send_uc", "receive_uc", "receive_acked_uc"), 5.99)
+    nodes = distsel.schedule(distsel.Result(document), read_every=15, **alike).to_dict()["nodes"]
+    assert [node["time_source"] for node in nodes.values()] == ["AP1", "1"]
+    upkeep = [node["microamperes"] * node["upkeep_share"] for node in nodes.values()]
+    assert upkeep == pytest.approx([2 + 54.5 / (11 * 5.99), 1])  # a microampere for each cell
+
+
 def test_a_mote_with_too_many_links_is_refused_and_an_access_point_is_not():
     with pytest.raises(distsel.InputError, match=r"Node 1 needs 37 cells.*--max-cells 37"):
         distsel.schedule(star(35, hub=True))
