@@ -13,16 +13,16 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from distsel.api import compare, from_tables, lifetime, replay, run, schedule, solve_central
+    from distsel.documents.comparison import Comparison
+    from distsel.documents.lifetime import Lifetime
+    from distsel.documents.replay import Replay
+    from distsel.documents.result import Result
+    from distsel.documents.schedule import Schedule
     from distsel.errors import InputError
     from distsel.methods.blocks import LocalSet, QualitySet
     from distsel.methods.custom import Knowledge, Mail, Neighbour, Send, Sensor
     from distsel.methods.own_solver import Heard, LocalProblem, Say, Solver
     from distsel.methods.weights import metropolis_weights
-    from distsel.operation.lifetime import Lifetime
-    from distsel.operation.replay import Replay
-    from distsel.operation.tsch.schedule import Schedule
-    from distsel.runs.comparison import Comparison
-    from distsel.runs.result import Result
     from distsel.scenarios.arrays import from_arrays, from_graph, random_scenario
     from distsel.scenarios.scenario import Scenario
     from distsel.studies.outcome import Study, study

@@ -8,10 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from central import Infeasible, NoPlan
+from distsel.documents.comparison import Comparison
+from distsel.documents.lifetime import Lifetime
+from distsel.documents.replay import Replay
+from distsel.documents.result import Result
+from distsel.documents.schedule import Schedule
 from distsel.errors import InputError, warn
-from distsel.operation.lifetime import Lifetime, first_plan, live
-from distsel.operation.replay import Replay, replay_plan
-from distsel.operation.tsch.schedule import Schedule, schedule_plan
+from distsel.operation.lifetime import first_plan, live
+from distsel.operation.replay import replay_plan
+from distsel.operation.tsch.schedule import schedule_plan
 from distsel.options import (
     CentralOptions,
     LifetimeOptions,
@@ -22,13 +27,12 @@ from distsel.options import (
 )
 from distsel.readers.assembly import TableOptions
 from distsel.runs import centrally, solving
-from distsel.runs.comparison import Comparison, compare_all
+from distsel.runs.comparison import compare_all
 from distsel.runs.graphs import with_graph_read
 from distsel.runs.idle import idle_options
 from distsel.runs.interruption import PythonCall
 from distsel.runs.making import made_from_tables
 from distsel.runs.posing import Options, adjust
-from distsel.runs.result import Result
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate_keywords
 
@@ -139,7 +143,7 @@ def compare(  # type: ignore[misc]
                 f"{label!r} is a {type(given).__name__}, and must be a Result or a list of them. "
                 "Make one with distsel.run, or with Result.load."
             )
-        if traced := [curve_of(one.to_dict()) for one in runs if "trace" in one.to_dict()]:
+        if traced := [curve_of(one._upgraded) for one in runs if "trace" in one.to_dict()]:
             curves[str(label)] = traced
     if not curves:
         raise InputError("No result has a trace. Compare runs of the sensors, not central solves.")

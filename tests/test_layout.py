@@ -49,6 +49,7 @@ LAYERS = [
     "fields",
     "readers",
     "report",
+    "documents",
     "runs",
     "operation",
     "api",

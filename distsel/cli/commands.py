@@ -13,11 +13,17 @@ from typing import TYPE_CHECKING, Any
 from central import Infeasible, NoPlan, SolverFailure
 from distsel.cli import launcher
 from distsel.cli.parser import parse
+from distsel.documents.comparison import Comparison
+from distsel.documents.lifetime import Lifetime
+from distsel.documents.replay import Replay
+from distsel.documents.result import Result
+from distsel.documents.saved import Saved
+from distsel.documents.schedule import Schedule
 from distsel.errors import InputError
 from distsel.files import STANDARD_INPUT, claim, write_atomically
-from distsel.operation.lifetime import Lifetime, first_plan, live
-from distsel.operation.replay import Replay, replay_plan
-from distsel.operation.tsch.schedule import Schedule, schedule_plan
+from distsel.operation.lifetime import first_plan, live
+from distsel.operation.replay import replay_plan
+from distsel.operation.tsch.schedule import schedule_plan
 from distsel.options import CentralOptions, LifetimeOptions, ReplayOptions, RunOptions, overlay
 from distsel.readers.assembly import TableOptions
 from distsel.report.terminal import Progress, plain_cautions, say, show
@@ -30,8 +36,6 @@ from distsel.runs.interruption import Interruption
 from distsel.runs.job import make_job
 from distsel.runs.making import made_from_tables, with_budget
 from distsel.runs.posing import prepare
-from distsel.runs.result import Result
-from distsel.runs.saved import Saved
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate
@@ -127,7 +131,7 @@ def _central(given: dict[str, Any]) -> int:
 
 
 def _compare(given: dict[str, Any]) -> int:
-    output = _Output(given, comparison.Comparison)
+    output = _Output(given, Comparison)
     if methods := given.pop("method", []):
         given["method"] = methods[-1]
     scenario, options = _problem(given, RunOptions, one_method=False)

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from distsel.api import compare
+from distsel.documents.comparison import Comparison
+from distsel.documents.lifetime import Lifetime
+from distsel.documents.replay import Replay
+from distsel.documents.result import Result
+from distsel.documents.saved import Saved, drawings
+from distsel.documents.schedule import Schedule
 from distsel.errors import InputError
 from distsel.files import claim, read_json, write_atomically
-from distsel.operation.lifetime import Lifetime
-from distsel.operation.replay import Replay
-from distsel.operation.tsch.schedule import Schedule
 from distsel.report.style import rendered
 from distsel.report.terminal import say
-from distsel.runs.comparison import Comparison
-from distsel.runs.result import Result
-from distsel.runs.saved import Saved, drawings
 
 
 def plot(given: dict[str, Any]) -> int:

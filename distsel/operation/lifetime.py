@@ -9,15 +9,18 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import central
 from central import Plan
+from distsel.documents.lifetime import Lifetime
+from distsel.documents.plans import plan_from
+from distsel.documents.result import Result
 from distsel.errors import InputError
 from distsel.methods.auction.computer.finishing import finish
 from distsel.node.contract import SAVINGS, Vector
@@ -25,21 +28,16 @@ from distsel.operation.batteries import batteries_a_day, charges, flows, period_
 from distsel.operation.drift import Drift
 from distsel.operation.longevity import bound_days, even_plan
 from distsel.options import LifetimeOptions, ProblemOptions
-from distsel.report.lifetime import lifetime_summary
-from distsel.report.terminal import Parts
 from distsel.runs.baseline import collecting_with
 from distsel.runs.job import make_job
 from distsel.runs.observer import Row
 from distsel.runs.posing import pose, survivors
-from distsel.runs.result import Result, StoredPlan, plan_from
-from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
-from distsel.validation import NonNegative
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 QUARTER = 0.25  # of a full battery: once a node has spent this much, `battery` and `balanced` act
 DRIFT_STEPS = 2000  # in the longest life that the network could have
@@ -49,50 +47,6 @@ EMPTY = 1e-9  # of a battery: what rounding leaves
 ONE_PLAN = ("never", "even")
 
 GoOn = Callable[[Row], bool]  # hears of the days, the plans and the sensors alive
-
-
-class _Epoch(Stored):
-    days: NonNegative
-    ended_by: str
-    deciding_joules: NonNegative
-    rounds: int
-    mean_quality: float | None
-    worst_quality: float | None
-    met_days: NonNegative
-    plan: StoredPlan
-    batteries: list[float]
-
-
-class _Shape(Stored):
-    days: NonNegative
-    bound_days: NonNegative | None
-    first_death_days: NonNegative | None
-    deciding_joules: NonNegative
-    met_share: float | None
-    first_batteries: list[float]
-    epochs: list[_Epoch]
-    settings: dict[str, Any]
-    scenario: dict[str, Any]
-
-
-class Lifetime(Saved):
-    """A network's life, plan by plan."""
-
-    NAME, TABLES, FIGURES, SHAPE = "lifetime", ("epochs",), ("lifetime",), _Shape
-
-    def _summary(self) -> Parts:
-        return lifetime_summary(self._document)
-
-    def figures(self) -> dict[str, Figure]:
-        from distsel.report.draining import lifetime_figure
-
-        lasted = any(epoch["days"] for epoch in self._document["epochs"])
-        return {"lifetime": lifetime_figure(self._document)} if lasted else {}
-
-    def _tables(self) -> Mapping[str, Columns]:
-        names = (name for name in _Epoch.model_fields if name not in ("plan", "batteries"))
-        epochs = self._document["epochs"]
-        return {"epochs": {name: [epoch[name] for epoch in epochs] for name in names}}
 
 
 def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:

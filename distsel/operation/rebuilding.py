@@ -14,6 +14,7 @@ import numpy as np
 
 from central import Network, Plan
 from central.feasibility import round_up
+from distsel.documents.saved import Columns
 from distsel.fields.choosing import at_random
 from distsel.fields.faults import spikes
 from distsel.fields.model import Field, at_rates, rms
@@ -23,7 +24,6 @@ from distsel.options import ReplayOptions
 from distsel.readers.fitting import name_spikes
 from distsel.readers.formats import Opener
 from distsel.readers.readings import read_values
-from distsel.runs.saved import Columns
 from distsel.scenarios.scenario import Scenario
 from distsel.text import some
 

@@ -4,82 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import takewhile
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from central import Network, Plan, Problem
+from distsel.documents.plans import plan_from
+from distsel.documents.replay import Replay
+from distsel.documents.result import Result
 from distsel.errors import InputError
 from distsel.node.contract import Indices, Vector
 from distsel.operation.estimation import Estimator, windows_in
 from distsel.operation.packets import Batch, Packets
 from distsel.operation.rebuilding import rebuild
 from distsel.options import CentralOptions, ReplayOptions, overlay
-from distsel.report.replay import replay_summary
-from distsel.report.terminal import Parts
-from distsel.runs.result import Result, plan_from
-from distsel.runs.saved import Columns, Saved, Stored
 from distsel.validation import validate
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 BATCHES = 20  # long enough to be all but independent, which the intervals need
 STRETCH = 250_000  # the most slots that are run before Ctrl-C is heeded
 MOST_TOTALS = 20 * BATCHES  # that are kept, so that batches differ in length by a tenth at most
 STUDENT = 2.093  # the 97.5% point of t, at 19 degrees of freedom
-Interval = list[float | None]
-
-
-class _Node(Stored):
-    id: str
-    measured_rate: float
-    delivered_rate: float
-    mean_queue: float
-    mean_queue_interval: Interval
-    drop_rate: float
-
-
-class _Shape(Stored):
-    gamma: float | None
-    criterion: str
-    planned_quality: float | None
-    quality: float | None
-    estimated_quality: float | None
-    delivery_ratio: float | None
-    mean_delay: float | None
-    intervals: dict[str, Interval]
-    nodes: list[_Node]
-    settings: dict[str, Any]
-
-
-class Replay(Saved):
-    """What a plan achieved, packet by packet."""
-
-    NAME, TABLES, FIGURES, SHAPE = "replay", ("queues",), ("replay",), _Shape
-
-    ON_REQUEST = "rebuilt.csv", "errors.png", "errors.pdf"
-    _rebuilt: Columns = MappingProxyType({})  # too large for the document, so only `save` keeps it
-
-    def _summary(self) -> Parts:
-        return replay_summary(self._document)
-
-    def figures(self) -> dict[str, Figure]:
-        from distsel.report.queues import replay_figure
-
-        figures = {"replay": replay_figure(self._document)}
-        if "by_sensor" in self._document.get("readings", {}):
-            from distsel.report.fields import error_map
-
-            figures = {"errors": error_map(self._document)} | figures
-        return figures
-
-    def _tables(self) -> Mapping[str, Columns]:
-        names = (name for name in _Node.model_fields if name != "mean_queue_interval")
-        nodes = self._document["nodes"]
-        queues = {name: [node[name] for node in nodes] for name in names}
-        return {"queues": queues, "rebuilt": self._rebuilt}
 
 
 def replay_plan(

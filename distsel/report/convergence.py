@@ -64,7 +64,7 @@ def _draw_costs(axes: Axes, trace: Document, method: str) -> None:
     """A method that keeps bounds on the relaxed optimum shows those, and its plan at the end."""
     rounds, costs = _column(trace, "round"), _column(trace, "objective")
     costs[np.array(trace["stage"]) == "setup"] = np.nan
-    if any(trace.get("lower_bound", ())):
+    if any(trace["lower_bound"]):
         for name, colour, marker in (("upper", colours(6)[5], "v-"), ("lower", "0.45", "^-")):
             bounds = _column(trace, f"{name}_bound")
             axes.step(
@@ -77,8 +77,7 @@ def _draw_costs(axes: Axes, trace: Document, method: str) -> None:
 
 
 def _column(trace: Document, name: str) -> Any:
-    """An older trace lacks some."""
-    return np.array(trace.get(name, [None] * len(trace["round"])), dtype=float)
+    return np.array(trace[name], dtype=float)
 
 
 def _mark_stages(axes: Axes, trace: Document) -> None:

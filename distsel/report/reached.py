@@ -25,10 +25,9 @@ def relaxed_stage(document: Document) -> dict[str, Any]:
     The last row is the stage's end, with the relaxed plan that was kept. Restarts stay in.
     """
     trace = document["trace"] | {"rounds": document["trace"]["round"]}
-    stages, nulls = np.array(trace["stage"]), [None] * len(trace["stage"])
-    columns = {name: trace.get(name, nulls) for name in (*SPENT, *ERRORS)}
+    stages, columns = np.array(trace["stage"]), {name: trace[name] for name in (*SPENT, *ERRORS)}
     end = {name: values[-1] for name, values in columns.items()}
-    if stages[-1] in SPARSE_STAGES:  # an older result's `relaxed` does not say what was spent
+    if stages[-1] in SPARSE_STAGES:  # unless `relaxed` says more
         spent = [v for k, v in document["traffic"]["by_stage"].items() if k not in SPARSE_STAGES]
         end = dict.fromkeys(ERRORS) | {name: sum(one[name] for one in spent) for name in SPENT}
     end |= document.get("relaxed", {})

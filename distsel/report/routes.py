@@ -39,24 +39,3 @@ def listed(ids: Iterable[str]) -> str:
     """An id that holds the separator is quoted, as in CSV."""
     quoted = ('"' + name.replace('"', '""') + '"' if {*name} & {*';"'} else name for name in ids)
     return "; ".join(quoted)
-
-
-def plan_table(document: Document) -> dict[str, list[Any]]:
-    """The columns of plan.csv."""
-    plan, hops = document["plan"], next_hops(document)
-    points = [node["id"] for node in document["scenario"]["access_points"]]
-    ids = [*(node["id"] for node in document["scenario"]["sensors"]), *points]
-    roles = (
-        plan["roles"]
-        | dict.fromkeys(deaths(document), "dead")
-        | dict.fromkeys(points, "access_point")
-    )
-    spent = document.get("traffic", {}).get("joules_by_sensor", {})
-    return {
-        "id": ids,
-        "role": [roles.get(name, "off") for name in ids],
-        "rate": [plan["rates"].get(name, 0.0) for name in ids],
-        "next_hops": [listed(hops.get(name, ())) for name in ids],
-        "probabilities": ["; ".join(map(str, hops.get(name, {}).values())) for name in ids],
-        "joules": [spent.get(name) for name in ids],
-    }

@@ -5,8 +5,9 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from distsel.report.routes import Document
 from distsel.report.style import InlineFigure, colours, styled
-from distsel.report.summary import QUALITY, Document
+from distsel.report.wording import QUALITY
 
 
 def tradeoff_figure(document: Document) -> Figure:

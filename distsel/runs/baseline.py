@@ -21,7 +21,7 @@ from distsel.node.addresses import join
 from distsel.node.contract import Block, Settings
 from distsel.options import RunOptions
 from distsel.radio.ledger import TOTALS
-from distsel.report.summary import LEAN_LINKS
+from distsel.report.wording import LEAN_LINKS
 from distsel.runs.iterates import Iterate
 from distsel.runs.job import timed
 from distsel.runs.observer import Row, Trace, watch

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import central
 from central import Plan, Problem
 from central.feasibility import round_up
+from distsel.documents.plans import describe
+from distsel.documents.result import Result
 from distsel.errors import InputError
 from distsel.options import CentralOptions
 from distsel.runs.posing import pose, with_gamma
-from distsel.runs.result import Result, describe
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

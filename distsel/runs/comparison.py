@@ -2,114 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import central
+from distsel.documents.comparison import KEYS, Comparison
+from distsel.documents.plans import describe
+from distsel.documents.upgrades import group_of
 from distsel.engines.host import Job
 from distsel.errors import InputError
 from distsel.methods.registry import DECLARED, find
 from distsel.node.contract import SAVINGS
 from distsel.options import RunOptions
-from distsel.report.comparison import comparison_table, error_of
-from distsel.report.groups import group_of
-from distsel.report.latex import latex_files
-from distsel.report.reached import TO_EVERY_LEVEL, last_error, to_levels
-from distsel.report.summary import LEAN_LINKS
-from distsel.report.terminal import Parts
+from distsel.report.reached import last_error
+from distsel.report.wording import LEAN_LINKS
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
 from distsel.runs.job import make_job
 from distsel.runs.observer import Row
 from distsel.runs.posing import pose, survivors
-from distsel.runs.result import describe
-from distsel.runs.saved import Columns, Saved, Stored
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
-from distsel.validation import NonNegative, validate
+from distsel.validation import validate
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 SOLVERS = ("all-on", "greedy", "reweighted", "refined", "exact")
 PLAN = ("sensors", "relays", "links", "l0_objective")
 COSTS = ("rounds", "joules", "busiest_joules", "air_seconds")
-
-
-class _Reached(Stored):
-    error: NonNegative
-    rounds: NonNegative | None
-    payload_bytes: NonNegative | None
-    joules: NonNegative | None
-
-
-class _Row(Stored):
-    name: str
-    kind: Literal["central", "distributed"]
-    status: str
-    verified: bool
-    sensors: NonNegative | None
-    relays: NonNegative | None
-    links: NonNegative | None
-    l0_objective: NonNegative | None
-    objective: float | None
-    lower_bound: float | None
-    rounds: NonNegative | None
-    joules: NonNegative | None
-    busiest_joules: NonNegative | None
-    message: str | None
-    air_seconds: NonNegative | None = None
-    group: Literal["central", "coordinator", "peers"] | None = None
-    error: NonNegative | None = None
-    reached: list[_Reached] | None = None
-
-
-class _Settings(Stored):
-    problem: str
-    relaxed: bool
-
-
-class _Shape(Stored):
-    rows: list[_Row]
-    settings: _Settings
-    message: str = ""
-
-
-KEYS = tuple(_Row.model_fields)
-COLUMNS = (*(key for key in KEYS if key != "reached"), *TO_EVERY_LEVEL)
-
-
-class Comparison(Saved):
-    """A row for each central solver and each method, with its plan's size and its cost."""
-
-    NAME, TABLES, FIGURES, SHAPE = "comparison", ("comparison",), ("comparison",), _Shape
-    ON_REQUEST = ("reached.tex",)
-
-    @classmethod
-    def files(cls) -> list[str]:
-        return [*super().files(), "comparison.tex"]
-
-    def _summary(self) -> Parts:
-        return comparison_table(self._document)
-
-    def figures(self) -> dict[str, Figure]:
-        from distsel.report.ranking import ranking_figure
-
-        planned = any(row["l0_objective"] is not None for row in self._document["rows"])
-        return {"comparison": ranking_figure(self._document)} if planned else {}
-
-    def _tables(self) -> Mapping[str, Columns]:
-        rows = [
-            row
-            | {"group": group_of(row), "error": error_of(row)}
-            | to_levels(row.get("reached"), TO_EVERY_LEVEL)
-            for row in self._document["rows"]
-        ]
-        return {"comparison": {name: [row.get(name) for row in rows] for name in COLUMNS}}
-
-    def _streams(self) -> Mapping[str, Iterable[bytes]]:
-        files = latex_files(self._summary(), ("comparison.tex", "reached.tex"))
-        return {name: [text.encode()] for name, text in files.items()}
 
 
 def compare_all(

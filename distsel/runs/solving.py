@@ -9,6 +9,8 @@ import numpy as np
 
 import central
 from central import Plan, Problem
+from distsel.documents.plans import describe
+from distsel.documents.result import Result
 from distsel.engines.layout import Layout
 from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
@@ -27,7 +29,6 @@ from distsel.runs.job import make_job
 from distsel.runs.messages import MessageFile
 from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
 from distsel.runs.posing import pose, survivors
-from distsel.runs.result import Result, describe
 from distsel.runs.traffic import NO_TRAFFIC, traffic
 from distsel.scenarios.scenario import Scenario
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from central import SolverFailure
+from distsel.documents.result import Result
+from distsel.documents.saved import plain
 from distsel.errors import InputError
 from distsel.operation.lifetime import live
 from distsel.operation.replay import replay_plan
@@ -17,8 +19,6 @@ from distsel.report.curves import curve_of, thinned
 from distsel.report.reached import TO_LEVELS, last_error, to_levels
 from distsel.runs.centrally import solve_central
 from distsel.runs.posing import pose
-from distsel.runs.result import Result
-from distsel.runs.saved import plain
 from distsel.runs.solving import run_sensors
 from distsel.runs.traffic import tsch_joules
 from distsel.studies.design import CENTRAL, Task, model_for

@@ -9,7 +9,6 @@ from helpers import TESTS, case_path, chain
 from own_methods import Diarist
 
 import distsel
-from distsel.report.page.answers import answer
 
 SMALL = "--sensors", 8, "--seed", 3, "--gamma", 2, "--side", 4
 
@@ -73,7 +72,7 @@ def test_the_headline_agrees_with_the_table(compared):
     dearest = max(rows, key=lambda row: row["joules"])
     assert not dearest["verified"]
     told = f"{dearest['joules']:.4g} J", f"the most, by {dearest['name']} (round limit)"
-    assert told in answer(compared.to_dict()).figures
+    assert told in compared._answer()[1]
 
 
 @pytest.mark.parametrize("stored", [False, True])

@@ -6,7 +6,7 @@ from helpers import problem_of, slow
 
 import central
 import distsel
-from distsel.runs.result import plan_from
+from distsel.documents.plans import plan_from
 
 # The last weighted solve leaves this network's plan far from the cheapest.
 ROUGH = distsel.random_scenario(sensors=12, side=3, gamma=1.2, seed=3)

@@ -11,9 +11,10 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, model_validator
-
 from central.feasibility import round_up
+from distsel.documents.plans import plan_from
+from distsel.documents.result import Result
+from distsel.documents.schedule import Schedule
 from distsel.errors import InputError
 from distsel.operation.batteries import batteries_a_day
 from distsel.operation.tsch.advice import advice
@@ -25,107 +26,10 @@ from distsel.operation.tsch.sizing import LONGEST_SECONDS, Sizer
 from distsel.operation.tsch.stock import ACK_WAIT_MS
 from distsel.operation.tsch.trial import Trial
 from distsel.options import RadioOptions, ScheduleOptions, overlay
-from distsel.report.routes import listed
-from distsel.report.schedule import has_upkeep, schedule_summary
-from distsel.report.terminal import Parts
-from distsel.runs.result import Result, plan_from
-from distsel.runs.saved import Columns, Saved, Stored
-from distsel.validation import Count, Fraction, NonNegative, Positive, validate
+from distsel.validation import validate
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class _Cell(Stored):
-    slot: int
-    channel: int
-    sender: str = Field(alias="from")
-    to: str
-
-
-class _Node(Stored):
-    read_every: Positive | None
-    next_hops: dict[str, NonNegative]
-    days: NonNegative | None
-    microamperes: NonNegative
-
-
-class _KeptNode(_Node):
-    time_source: str
-    cells: Count
-    upkeep_share: Fraction
-    clock_losses: NonNegative
-
-
-class _AccessPoint(Stored):
-    cells: Count
-
-
-class _Delay(Stored):
-    typical: NonNegative | None
-    worst: NonNegative | None
-
-
-class _Shape(Stored):
-    slots: int
-    periods: Positive
-    period: Positive
-    shortest_period: Positive
-    period_bound: Positive
-    delivery_ratio: NonNegative
-    cells: list[_Cell]
-    nodes: dict[str, _Node]
-    settings: dict[str, Any]
-    scenario: dict[str, Any]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _with_upkeep(cls, document: dict[str, Any]) -> dict[str, Any]:
-        if has_upkeep(document):
-            _Upkeep.model_validate(document)
-        return document
-
-
-class _Upkeep(Stored):
-    """What schedules of earlier releases lack."""
-
-    hopping_channels: Count
-    delay: _Delay
-    access_points: dict[str, _AccessPoint]
-    nodes: dict[str, _KeptNode]
-
-
-class Schedule(Saved):
-    """The cells of a slotframe, and what each node does."""
-
-    NAME, TABLES, FIGURES, SHAPE = "schedule", ("cells", "nodes"), ("slotframe",), _Shape
-
-    def _summary(self) -> Parts:
-        return schedule_summary(self._document)
-
-    def figures(self) -> dict[str, Figure]:
-        from distsel.report.slotframe import slotframe_figure
-
-        return {"slotframe": slotframe_figure(self._document)}
-
-    def _tables(self) -> Mapping[str, Columns]:
-        cells, nodes = self._document["cells"], self._document["nodes"]
-        hops = [node["next_hops"] for node in nodes.values()]
-        columns = ["days", "microamperes"]
-        if has_upkeep(self._document):
-            columns += ["time_source", "cells", "upkeep_share", "clock_losses"]
-        return {
-            "cells": {
-                key: [cell[key] for cell in cells] for key in ("slot", "channel", "from", "to")
-            },
-            "nodes": {
-                "id": list(nodes),
-                "read_every": [node["read_every"] for node in nodes.values()],
-                "next_hops": list(map(listed, hops)),
-                "shares": ["; ".join(map(str, shares.values())) for shares in hops],
-                **{key: [node[key] for node in nodes.values()] for key in columns},
-            },
-        }
+    pass
 
 
 def schedule_plan(result: Result, given: Mapping[str, Any]) -> Schedule:

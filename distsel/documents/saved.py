@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -13,8 +14,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from distsel import __version__
+from distsel.documents.upgrades import upgraded
 from distsel.files import check_format, claim, csv_text, document_in, read_json, write_atomically
 from distsel.options import NetworkOptions
+from distsel.report.page.contents import Answer, Contents, Framer, contents
+from distsel.report.routes import Document
 from distsel.report.terminal import Parts, as_text
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate
@@ -46,11 +50,17 @@ class Saved:
     NAME: ClassVar[str]  # of its format, and of its JSON file
     TABLES: ClassVar[tuple[str, ...]]  # the stems of its CSV files
     FIGURES: ClassVar[tuple[str, ...]]
+    CAPTIONS: ClassVar[Mapping[str, tuple[str, str]]]  # on the page: each figure's title and text
     SHAPE: ClassVar[type[Stored]]
     ON_REQUEST: ClassVar[tuple[str, ...]] = ()  # files that only some option brings
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self._document = dict(document)
+
+    @cached_property
+    def _upgraded(self) -> Document:
+        """What is shown. The document itself stays as it was stored."""
+        return upgraded(self.NAME, self._document)
 
     @classmethod
     def holding(cls, found: Mapping[str, Any], scenario: Scenario, options: BaseModel) -> Self:
@@ -96,6 +106,14 @@ class Saved:
     def _summary(self) -> Parts:
         raise NotImplementedError
 
+    def _answer(self) -> Answer:
+        """What its page opens with."""
+        raise NotImplementedError
+
+    def _contents(self, frame: Framer) -> Contents:
+        """Its page's views of the network."""
+        raise NotImplementedError
+
     def figures(self) -> dict[str, Figure]:
         raise NotImplementedError
 
@@ -135,5 +153,7 @@ def drawings(saved: Saved) -> dict[str, bytes]:
     files = rendered(figures := saved.figures())
     figures.pop("network", None)  # the page draws its own
     narrow = rendered({name: narrowed(figure) for name, figure in figures.items()}, ["png"])
-    pictures = {name: (files[f"{name}.png"], narrow[f"{name}.png"]) for name in figures}
-    return files | {"report.html": page(saved.to_dict(), saved._summary(), pictures).encode()}
+    pictures = [(*saved.CAPTIONS[n], files[f"{n}.png"], narrow[f"{n}.png"]) for n in figures]
+    data, message = contents(saved._upgraded, saved._contents), saved._upgraded.get("message")
+    text = page(data, saved._answer(), message, saved._summary(), pictures)
+    return files | {"report.html": text.encode()}

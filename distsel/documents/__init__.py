@@ -1,0 +1,1 @@
+"""What the commands give: a module for each kind, with its format, tables, figures and page."""
