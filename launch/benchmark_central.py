@@ -30,13 +30,14 @@ def _solved(seed: int, problem: str) -> Row | None:
         ).to_dict()
         if not found["exact"].get("optimality", {}).get("proven"):
             return None
-    rough = distsel.solve_central(scenario, problem=problem, no_polish=True).objective
-    return found | {"rough": rough / found["reweighted"]["objective"]}
+    return found | {
+        "paper": distsel.solve_central(scenario, problem=problem, no_polish=True).to_dict()
+    }
 
 
 def plans() -> None:
     rows = each(_solved, [(FIRST_SEED + n, ("ssls", "ssrls")[n // 2 % 2]) for n in range(40)])
-    for solver in SOLVERS:
+    for solver in (*SOLVERS, "paper"):
         planned = [row for row in rows if row[solver]["verified"]]
         ratios = [
             r[solver]["audit"]["l0_objective"] / r["exact"]["audit"]["l0_objective"]
@@ -47,7 +48,8 @@ def plans() -> None:
             f"size over the sparsest {spread(ratios)};",
             f"{spread(row[solver]['seconds']['reference'] for row in planned)} s",
         )
-    print(f"reweighted's cost with --no-polish, over its own: {spread(r['rough'] for r in rows)}")
+    costs = spread(row["paper"]["objective"] / row["reweighted"]["objective"] for row in rows)
+    print(f"the cost of the paper's plan, over that of the polished one: {costs}")
 
 
 def speed() -> None:

@@ -1,16 +1,10 @@
 """Schedules: how short they are, what they deliver in ns-3, and the time that they take to make.
 
-python launch/benchmark_schedules.py [periods] [ns3] [others] [scale]
+python launch/benchmark_schedules.py [periods] [ns3] [radios] [others] [scale]
 """
 
 from __future__ import annotations
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import math
-import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
@@ -18,8 +12,9 @@ from itertools import count, islice
 from pathlib import Path
 from statistics import median
 
-from networks import uneven
-from simulate_schedule import Row, Simulator
+from harness import Row, main
+from networks import field, uneven
+from simulate_schedule import Simulator
 
 import distsel
 
@@ -42,15 +37,14 @@ RADIOS: dict[str, Row] = {
 }
 
 
-def plans(headroom: float) -> Iterator[distsel.Result]:
+def plans(headroom: float, no_polish: bool = True) -> Iterator[distsel.Result]:
     """Twenty, of the paper's networks, under both algorithms."""
 
     def each() -> Iterator[distsel.Result]:
         for seed in count(FIRST_SEED):
             scenario = distsel.random_scenario(seed=seed, **SHAPES[seed % 3])
-            yield distsel.solve_central(
-                scenario, problem=("ssls", "ssrls")[seed % 2], headroom=headroom
-            )
+            options = {"problem": ("ssls", "ssrls")[seed % 2], "no_polish": no_polish}
+            yield distsel.solve_central(scenario, headroom=headroom, **options)
 
     return islice((result for result in each() if result.rates), 20)
 
@@ -72,6 +66,11 @@ def periods() -> None:
 
 
 def ns3() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        check(Simulator(Path(scratch)), "polished", list(plans(0.2, False)), list(RADIOS)[:2])
+
+
+def radios() -> None:
     roomy = list(plans(0.2))
     with tempfile.TemporaryDirectory() as scratch:
         simulate = Simulator(Path(scratch))
@@ -85,13 +84,13 @@ def ns3() -> None:
 def others() -> None:
     """Uneven networks; and link selection, in which every sensor measures."""
     solved = (
-        distsel.solve_central(scenario, **options)
+        distsel.solve_central(scenario, no_polish=True, **options)
         for scenario, options in (uneven(seed, thin=seed % 3 == 0) for seed in count(FIRST_SEED))
     )
     results = list(islice((result for result in solved if fits(result)), 15))
     for seed in range(FIRST_SEED, FIRST_SEED + 5):
         scenario = distsel.random_scenario(seed=seed, **SHAPES[seed % 3])
-        results.append(distsel.solve_central(scenario, problem="links", steps=5))
+        results.append(distsel.solve_central(scenario, problem="links", steps=5, no_polish=True))
     with tempfile.TemporaryDirectory() as scratch:
         check(Simulator(Path(scratch)), "others", list(filter(fits, results)), list(RADIOS)[:2])
 
@@ -152,9 +151,8 @@ def scale() -> None:
     """In link selection every sensor measures, so the plan grows with the network."""
     costs = []
     for sensors in (200, 2000):
-        field = {"side": 5 * math.sqrt(sensors / 30), "access_points": sensors // 100}
-        scenario = distsel.random_scenario(seed=FIRST_SEED, sensors=sensors, max_rate=0.02, **field)
-        result = distsel.solve_central(scenario, problem="links", steps=3)
+        scenario = distsel.random_scenario(seed=FIRST_SEED, max_rate=0.02, **field(sensors))
+        result = distsel.solve_central(scenario, problem="links", steps=3, no_polish=True)
         start = time.process_time()
         made = distsel.schedule(result, period=9).to_dict()
         seconds, cells = time.process_time() - start, len(made["cells"])
@@ -168,6 +166,4 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (periods, ns3, others, scale)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    main(periods, ns3, radios, others, scale)
