@@ -6,7 +6,7 @@ crawls or overshoots. The checks show what *can* be delivered, so a new start wh
 
 Costs come in units of a typical sensor's. Where the plan hangs on a faint link, the prices are far
 larger than that, and a solver with fixed steps takes very long to raise them. Its plans then fall
-just short of gamma check after check, and a new start has a larger unit of cost.
+just short of gamma check after check, and get no nearer. A new start has a larger unit of cost.
 """
 
 from __future__ import annotations
@@ -48,7 +48,8 @@ class Misfit:
         """`full_cost` is about that of every sensor at full rate."""
         self._settings, self._full_cost = settings, full_cost
         self._checks, self._patience = 0, float(FIRST_CHECKS)
-        self._short, self._stalled = 0, float(STALLED)
+        self._shortfalls: list[float] = []  # of the last checks, if all of them fell just short
+        self._stalled = STALLED
         self._bounds: deque[float] = deque(maxlen=4)
         self._best: tuple[float, Vector, float] | None = None  # quality, information and cost
 
@@ -59,9 +60,10 @@ class Misfit:
         self._checks += 1
         self._bounds.append(bound)
         quality = units.criterion.quality(information)
-        self._short = self._short + 1 if cost < bound and quality < NEARLY else 0
-        if self._short >= self._stalled:
-            self._checks, self._short, self._stalled = 0, 0, LONGER * self._stalled
+        short = bool(cost < bound and quality < NEARLY)
+        self._shortfalls = shortfalls = [*self._shortfalls, quality - 1][-self._stalled :] * short
+        if len(shortfalls) == self._stalled and shortfalls[-1] > max(shortfalls) / 2:
+            self._checks, self._shortfalls, self._stalled = 0, [], int(LONGER * self._stalled)
             return Units(self._settings, units.whitening, units.rate, DEARER * units.dearness)
         if np.trace(information) > 0 and (not self._best or quality <= max(self._best[0], FAIR)):
             self._best = quality, information, cost
@@ -76,7 +78,7 @@ class Misfit:
         if misfit < MISFIT and max(self._bounds) >= LOST * cost:
             return None
         self._checks, self._patience, self._best = 0, LONGER * self._patience, None
-        self._short = 0
+        self._shortfalls = []
         root = np.linalg.cholesky(share * information)
         return Units(
             self._settings, np.tril(np.linalg.solve(root, units.whitening)), rate, units.dearness
