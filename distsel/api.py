@@ -14,6 +14,7 @@ from distsel.documents.replay import Replay
 from distsel.documents.result import Result
 from distsel.documents.schedule import Schedule
 from distsel.errors import InputError, warn
+from distsel.making.gamma import made_from_tables
 from distsel.operation.lifetime import first_plan, live
 from distsel.operation.replay import replay_plan
 from distsel.operation.tsch.schedule import schedule_plan
@@ -25,14 +26,13 @@ from distsel.options import (
     ScheduleOptions,
     overlay,
 )
+from distsel.posing.graphs import with_graph_read
+from distsel.posing.idle import idle_options
+from distsel.posing.problem import Options, adjust
 from distsel.readers.assembly import TableOptions
 from distsel.runs import centrally, solving
 from distsel.runs.comparison import compare_all
-from distsel.runs.graphs import with_graph_read
-from distsel.runs.idle import idle_options
 from distsel.runs.interruption import PythonCall
-from distsel.runs.making import made_from_tables
-from distsel.runs.posing import Options, adjust
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate_keywords
 

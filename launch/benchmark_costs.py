@@ -18,8 +18,8 @@ from networks import papers
 
 import distsel
 from distsel.methods.auction.branches import GOOD_LINK
+from distsel.observing.traffic import tsch_joules
 from distsel.report.style import COLOURS, styled
-from distsel.runs.traffic import tsch_joules
 
 FIRST_SEED = 70_000
 # How many networks of each kind. Each is solved under both problems.

@@ -17,7 +17,7 @@ from networks import KINDS, of_kind, papers
 import central
 import distsel
 from distsel.node.contract import SAVINGS
-from distsel.runs.traffic import tsch_joules
+from distsel.observing.traffic import tsch_joules
 
 CASES = sorted(path for path in (Path(__file__).parents[1] / "tests/cases").glob("*-[0-9]*.json"))
 FIRST_SEED = 180_000

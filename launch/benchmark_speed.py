@@ -22,7 +22,7 @@ from networks import field
 import distsel
 from central.plain import PlainSolver
 from distsel.options import CentralOptions
-from distsel.runs.posing import pose
+from distsel.posing.problem import pose
 
 HERE = Path(__file__).parent
 

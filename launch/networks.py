@@ -11,7 +11,7 @@ import numpy as np
 import central
 import distsel
 from distsel.options import CentralOptions
-from distsel.runs.posing import pose, with_gamma
+from distsel.posing.problem import pose, with_gamma
 
 Options = dict[str, Any]
 KINDS: dict[str, Options] = {

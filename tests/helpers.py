@@ -12,8 +12,8 @@ from distsel.engines.host import LISTENING, Host
 from distsel.engines.layout import Layout
 from distsel.node.contract import Post
 from distsel.options import RunOptions
-from distsel.runs.job import make_job
-from distsel.runs.posing import pose
+from distsel.posing.job import make_job
+from distsel.posing.problem import pose
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent

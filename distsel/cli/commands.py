@@ -21,21 +21,21 @@ from distsel.documents.saved import Saved
 from distsel.documents.schedule import Schedule
 from distsel.errors import InputError
 from distsel.files import STANDARD_INPUT, claim, write_atomically
+from distsel.making.foretelling import HEADROOM
+from distsel.making.gamma import made_from_tables, with_budget
 from distsel.operation.lifetime import first_plan, live
 from distsel.operation.replay import replay_plan
 from distsel.operation.tsch.schedule import schedule_plan
 from distsel.options import CentralOptions, LifetimeOptions, ReplayOptions, RunOptions, overlay
+from distsel.posing.graphs import with_graph_read
+from distsel.posing.idle import idle_options
+from distsel.posing.job import make_job
+from distsel.posing.problem import check_solver, prepare
 from distsel.readers.assembly import TableOptions
 from distsel.report.terminal import Progress, plain_cautions, say, show
 from distsel.runs import comparison
-from distsel.runs.centrally import Searching, check_solver, solve_central
-from distsel.runs.foretelling import HEADROOM
-from distsel.runs.graphs import with_graph_read
-from distsel.runs.idle import idle_options
+from distsel.runs.centrally import Searching, solve_central
 from distsel.runs.interruption import Interruption
-from distsel.runs.job import make_job
-from distsel.runs.making import made_from_tables, with_budget
-from distsel.runs.posing import prepare
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate

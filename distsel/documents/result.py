@@ -11,6 +11,8 @@ from central.kinds import RULES
 from distsel.documents.plans import StoredPlan
 from distsel.documents.saved import Columns, Saved, Stored
 from distsel.files import read_json
+from distsel.observing.iterates import iterates_table
+from distsel.observing.messages import MessageFile
 from distsel.options import CentralOptions
 from distsel.report.page.contents import Answer, Contents, Framer, series, spaced, step_at
 from distsel.report.routes import Document, deaths, listed, measuring, next_hops
@@ -27,8 +29,6 @@ from distsel.report.wording import (
     or_none,
     times,
 )
-from distsel.runs.iterates import iterates_table
-from distsel.runs.messages import MessageFile
 from distsel.scenarios.scenario import RESULT_FORMAT, Scenario
 from distsel.text import counted, some
 

@@ -24,14 +24,14 @@ from distsel.documents.result import Result
 from distsel.errors import InputError
 from distsel.methods.auction.computer.finishing import finish
 from distsel.node.contract import SAVINGS, Vector
+from distsel.observing.observer import Row
 from distsel.operation.batteries import batteries_a_day, charges, flows, period_of, shelf_remark
 from distsel.operation.drift import Drift
 from distsel.operation.longevity import bound_days, even_plan
 from distsel.options import LifetimeOptions, ProblemOptions
+from distsel.posing.job import make_job
+from distsel.posing.problem import pose, survivors
 from distsel.runs.baseline import collecting_with
-from distsel.runs.job import make_job
-from distsel.runs.observer import Row
-from distsel.runs.posing import pose, survivors
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag

@@ -1,1 +1,1 @@
-"""One solve from end to end: posing the problem, observing the run, and its result."""
+"""One solve from end to end, by the sensors or centrally; and all of them side by side."""

@@ -19,12 +19,12 @@ from distsel.methods.auction.computer.holdings import View
 from distsel.methods.auction.program import Nodes
 from distsel.node.addresses import join
 from distsel.node.contract import Block, Settings
+from distsel.observing.iterates import Iterate
+from distsel.observing.observer import Row, Trace, watch
 from distsel.options import RunOptions
+from distsel.posing.job import timed
 from distsel.radio.ledger import TOTALS
 from distsel.report.wording import LEAN_LINKS
-from distsel.runs.iterates import Iterate
-from distsel.runs.job import timed
-from distsel.runs.observer import Row, Trace, watch
 
 
 def collecting_with(solve: Finish) -> LocalEngine:

@@ -11,9 +11,8 @@ from central import Plan, Problem
 from central.feasibility import round_up
 from distsel.documents.plans import describe
 from distsel.documents.result import Result
-from distsel.errors import InputError
 from distsel.options import CentralOptions
-from distsel.runs.posing import pose, with_gamma
+from distsel.posing.problem import check_solver, pose, with_gamma
 from distsel.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -72,25 +71,6 @@ def solve_central(
     return Result.new(
         scenario, options, "interrupted" if answer.interrupted else "converged", found
     )
-
-
-def check_solver(options: CentralOptions) -> None:
-    """Raises InputError for options that do not go together."""
-    if options.rules.all_measure and (options.solver != "reweighted" or options.max_sensors):
-        what = "--max-sensors" if options.max_sensors else f"--solver {options.solver}"
-        raise InputError(
-            f"{what} is for choosing sensors, and in --problem links they all measure. "
-            "Leave it out."
-        )
-    counting = {
-        "--problem links": options.rules.all_measure,
-        "--max-sensors": options.max_sensors,
-        f"--solver {options.solver}": options.solver != "reweighted",
-    }
-    if options.cost == "energy" and (clash := next(filter(counting.get, counting), None)):
-        raise InputError(f"{clash} counts sensors and links, and --cost energy does not. Keep one.")
-    if options.max_sensors and "gamma" in options.model_fields_set:
-        raise InputError("--max-sensors finds a gamma, so it cannot go with --gamma. Keep one.")
 
 
 def trade_off(scenario: Scenario, options: CentralOptions) -> list[Point]:

@@ -13,14 +13,14 @@ from distsel.engines.host import Job
 from distsel.errors import InputError
 from distsel.methods.registry import DECLARED, find
 from distsel.node.contract import SAVINGS
+from distsel.observing.observer import Row
 from distsel.options import RunOptions
+from distsel.posing.job import make_job
+from distsel.posing.problem import pose, survivors
 from distsel.report.reached import last_error
 from distsel.report.wording import LEAN_LINKS
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost
-from distsel.runs.job import make_job
-from distsel.runs.observer import Row
-from distsel.runs.posing import pose, survivors
 from distsel.runs.solving import run_sensors
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate

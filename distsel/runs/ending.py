@@ -13,7 +13,7 @@ from distsel.engines.layout import Layout
 from distsel.methods import registry
 from distsel.methods.matrices import packed_size
 from distsel.node.contract import Mask, Proof, Status, Vector
-from distsel.runs.observer import Trace
+from distsel.observing.observer import Trace
 
 SINGLE = 1e-5  # the most that single precision adds to the violation of a computer's plan
 LONG_MESSAGES = " Messages this long seldom arrive whole: try --channel arq with no limit."

@@ -16,20 +16,20 @@ from distsel.engines.local import Engine, LocalEngine
 from distsel.errors import InputError
 from distsel.methods import registry
 from distsel.node.contract import Vector
+from distsel.observing.frames import Frames
+from distsel.observing.iterates import Copies, Iterate, Iterates
+from distsel.observing.messages import MessageFile
+from distsel.observing.mixing import described_graph
+from distsel.observing.observer import COLUMNS, GoOn, Row, Trace, distances, watch
+from distsel.observing.traffic import NO_TRAFFIC, traffic
 from distsel.options import RunOptions
+from distsel.posing.job import make_job
+from distsel.posing.problem import pose, survivors
 from distsel.report.reached import reached
 from distsel.runs import centrally
 from distsel.runs.baseline import collecting_cost, lean_collecting_cost
 from distsel.runs.centrally import Reference, Searching, counting_floor, loose_gamma, refusal
 from distsel.runs.ending import ending
-from distsel.runs.frames import Frames
-from distsel.runs.graphs import described_graph
-from distsel.runs.iterates import Copies, Iterate, Iterates
-from distsel.runs.job import make_job
-from distsel.runs.messages import MessageFile
-from distsel.runs.observer import COLUMNS, GoOn, Row, Trace, distances, watch
-from distsel.runs.posing import pose, survivors
-from distsel.runs.traffic import NO_TRAFFIC, traffic
 from distsel.scenarios.scenario import Scenario
 
 PROVED = ("lower_bound", "relaxed_gap", "support_gap")

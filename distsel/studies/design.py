@@ -18,11 +18,10 @@ from distsel.errors import InputError
 from distsel.files import check_format, read_text
 from distsel.operation.lifetime import settled
 from distsel.options import LifeOptions, LifetimeOptions, MethodOptions, PacketOptions, RunOptions
-from distsel.runs.centrally import check_solver
-from distsel.runs.graphs import with_graph_read
-from distsel.runs.idle import idle_options
-from distsel.runs.job import make_job
-from distsel.runs.posing import adjust
+from distsel.posing.graphs import with_graph_read
+from distsel.posing.idle import idle_options
+from distsel.posing.job import make_job
+from distsel.posing.problem import adjust, check_solver
 from distsel.scenarios.paper import draw
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import Strict, validate

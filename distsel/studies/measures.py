@@ -12,15 +12,15 @@ from central import SolverFailure
 from distsel.documents.result import Result
 from distsel.documents.saved import plain
 from distsel.errors import InputError
+from distsel.observing.traffic import tsch_joules
 from distsel.operation.lifetime import live
 from distsel.operation.replay import replay_plan
 from distsel.options import LifetimeOptions, PacketOptions, ReplayOptions
+from distsel.posing.problem import pose
 from distsel.report.curves import curve_of, thinned
 from distsel.report.reached import TO_LEVELS, last_error, to_levels
 from distsel.runs.centrally import solve_central
-from distsel.runs.posing import pose
 from distsel.runs.solving import run_sensors
-from distsel.runs.traffic import tsch_joules
 from distsel.studies.design import CENTRAL, Task, model_for
 
 # The paper's four ranges of link probability, by their upper ends.

@@ -9,7 +9,7 @@ import pytest
 from helpers import case, case_path, chain, cli, slow
 
 import distsel
-from distsel.runs import graphs
+from distsel.observing import mixing
 
 SMALL = distsel.random_scenario(sensors=12, side=4, gamma=3, seed=1)
 RING = [(str(i), str(i % 12 + 1)) for i in range(1, 13)]
@@ -150,11 +150,11 @@ def test_so_is_one_that_a_death_would_break():
 
 
 def test_the_gap_of_a_large_graph():
-    graph = nx.random_geometric_graph(graphs.DENSE + 50, 0.12, seed=1)
-    found = graphs.described_graph(np.array(graph.edges).T)["spectral_gap"]
+    graph = nx.random_geometric_graph(mixing.DENSE + 50, 0.12, seed=1)
+    found = mixing.described_graph(np.array(graph.edges).T)["spectral_gap"]
     assert found == pytest.approx(spectral_gap(graph), rel=1e-5)
     halves = nx.complete_bipartite_graph(160, 160)  # its eigenvalue near -1 sets the gap
-    found = graphs.described_graph(np.array(halves.edges).T)["spectral_gap"]
+    found = mixing.described_graph(np.array(halves.edges).T)["spectral_gap"]
     assert found == pytest.approx(spectral_gap(halves), rel=1e-3)
 
 

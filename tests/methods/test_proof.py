@@ -24,8 +24,8 @@ from distsel.methods.consensus.criteria import CRITERIA
 from distsel.methods.custom import knowledge
 from distsel.node.contract import IN, OUT, Post
 from distsel.options import RunOptions
-from distsel.runs.job import make_job
-from distsel.runs.posing import pose
+from distsel.posing.job import make_job
+from distsel.posing.problem import pose
 
 PROBLEMS = [
     *({"problem": p, "criterion": c} for p in ("ssls", "ssrls") for c in CRITERIA),

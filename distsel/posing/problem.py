@@ -89,29 +89,6 @@ def with_gamma(scenario: Scenario, gamma: float) -> Scenario:
     return Scenario(scenario.to_dict() | {"gamma": gamma})
 
 
-def reachable(scenario: Scenario, options: CentralOptions, say: Callable[[str], None]) -> Scenario:
-    """The scenario, with another gamma if it cannot reach its own."""
-    from central.feasibility import round_up
-
-    kinds = [options.problem] + ["ssrls"] * ("problem" not in options.model_fields_set)
-    for kind in kinds:
-        problem = pose(scenario, options.model_copy(update={"problem": kind}))
-        if (lowest := _lowest_gamma(problem, room=1.0)) is None:
-            continue
-        if kind != options.problem:
-            say("These links are too weak for Algorithm 1. Solve this with --problem ssrls.")
-        if not lowest:
-            return scenario
-        gamma = round_up(HEADROOM * lowest)
-        say(
-            f"The network cannot reach gamma {scenario.gamma:g}: its lowest is {lowest:.4g}. Chose "
-            f"{gamma:g}, about {HEADROOM:g} times that. Give --gamma or --max-sensors to choose."
-        )
-        return with_gamma(scenario, gamma)
-    say("Warning: no gamma was found that this network reaches. `distsel central` tells why.")
-    return scenario
-
-
 def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, float]:
     """A seed and a gamma that work, for a user who fixed neither. Empty if the defaults stand."""
     from central.feasibility import round_up
@@ -126,7 +103,7 @@ def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, floa
             say(f"Seed 0 with gamma {options.gamma:g} is infeasible or nearly so. Trying others.")
         problem = pose(draw(options.model_copy(update={"seed": seed})), options)
         hopeless = best and problem.quality(np.ones(options.sensors)) >= best[0]
-        lowest = None if hopeless else _lowest_gamma(problem)
+        lowest = None if hopeless else gamma_needed(problem)
         if lowest is not None and (best is None or lowest < best[0]):
             best = lowest, seed
         if best and (
@@ -140,7 +117,7 @@ def _pick(options: CentralOptions, say: Callable[[str], None]) -> dict[str, floa
     return {"seed": best[1], "gamma": gamma}
 
 
-def _lowest_gamma(problem: central.Problem, room: float = 0.98) -> float | None:
+def gamma_needed(problem: central.Problem, room: float = 0.98) -> float | None:
     """0 if the problem's own gamma, times `room`, is reached; None if none is."""
     try:
         central.solve_relaxed(replace(problem, gamma=room * problem.gamma))
@@ -181,3 +158,22 @@ def adjust(scenario: Scenario, options: NetworkOptions) -> Scenario:
         else:
             raise InputError(f"{flag(name)} has no effect on measured links. Leave it out.")
     return Scenario(document)
+
+
+def check_solver(options: CentralOptions) -> None:
+    """Raises InputError for options that do not go together."""
+    if options.rules.all_measure and (options.solver != "reweighted" or options.max_sensors):
+        what = "--max-sensors" if options.max_sensors else f"--solver {options.solver}"
+        raise InputError(
+            f"{what} is for choosing sensors, and in --problem links they all measure. "
+            "Leave it out."
+        )
+    counting = {
+        "--problem links": options.rules.all_measure,
+        "--max-sensors": options.max_sensors,
+        f"--solver {options.solver}": options.solver != "reweighted",
+    }
+    if options.cost == "energy" and (clash := next(filter(counting.get, counting), None)):
+        raise InputError(f"{clash} counts sensors and links, and --cost energy does not. Keep one.")
+    if options.max_sensors and "gamma" in options.model_fields_set:
+        raise InputError("--max-sensors finds a gamma, so it cannot go with --gamma. Keep one.")

@@ -19,11 +19,10 @@ from distsel.methods import registry
 from distsel.methods.declaration import Method
 from distsel.node.contract import SAVINGS, Settings
 from distsel.options import CHANNEL_OF, RunOptions
+from distsel.posing.graphs import checked_pairs
+from distsel.posing.problem import check_solver, drain_of, pose
 from distsel.radio.channel import Channel
 from distsel.radio.prices import CELLS, Hardware
-from distsel.runs.centrally import check_solver
-from distsel.runs.graphs import checked_pairs
-from distsel.runs.posing import drain_of, pose
 from distsel.scenarios.scenario import Scenario
 from distsel.text import flag
 from distsel.validation import suggest

@@ -12,11 +12,11 @@ from central.audit import excesses
 from distsel.engines.host import Job, Log, Watcher, last_round
 from distsel.engines.layout import Layout
 from distsel.node.contract import Indices, ProgressReport, Stage, Vector
+from distsel.observing.iterates import Iterate, Keeper, disagreement
+from distsel.observing.messages import MessageFile
 from distsel.radio.ledger import ENTRIES, TOTALS
 from distsel.radio.prices import CELLS, SLOT_SECONDS
 from distsel.report.reached import SPENT
-from distsel.runs.iterates import Iterate, Keeper, disagreement
-from distsel.runs.messages import MessageFile
 
 BOUNDS = ("upper_bound", "lower_bound")
 ERRORS = ("gap", "violation", "error", "distance")

@@ -1,20 +1,21 @@
-"""`distsel scenario`: a scenario, random or from tables, with its gamma settled."""
+"""A scenario from tables, with its gamma settled."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from central.criteria import CRITERIA
+from central.feasibility import round_up
 from distsel.errors import InputError
+from distsel.making.foretelling import with_chosen_sensors, with_field
 from distsel.options import CentralOptions
+from distsel.posing.problem import HEADROOM, check_solver, gamma_needed, pose, with_gamma
 from distsel.readers.assembly import TableOptions, from_tables
 from distsel.readers.table import Say
-from distsel.runs.centrally import check_solver, trade_off
-from distsel.runs.foretelling import with_chosen_sensors, with_field
-from distsel.runs.posing import reachable, with_gamma
+from distsel.runs.centrally import trade_off
 from distsel.scenarios.scenario import Scenario
 
 
@@ -65,3 +66,24 @@ def _check_rms(given: Mapping[str, Any]) -> None:
         raise InputError(
             "--rms chooses sensors, and in --problem links they all measure. Keep one."
         )
+
+
+def reachable(scenario: Scenario, options: CentralOptions, say: Callable[[str], None]) -> Scenario:
+    """The scenario, with another gamma if it cannot reach its own."""
+    kinds = [options.problem] + ["ssrls"] * ("problem" not in options.model_fields_set)
+    for kind in kinds:
+        problem = pose(scenario, options.model_copy(update={"problem": kind}))
+        if (lowest := gamma_needed(problem, room=1.0)) is None:
+            continue
+        if kind != options.problem:
+            say("These links are too weak for Algorithm 1. Solve this with --problem ssrls.")
+        if not lowest:
+            return scenario
+        gamma = round_up(HEADROOM * lowest)
+        say(
+            f"The network cannot reach gamma {scenario.gamma:g}: its lowest is {lowest:.4g}. Chose "
+            f"{gamma:g}, about {HEADROOM:g} times that. Give --gamma or --max-sensors to choose."
+        )
+        return with_gamma(scenario, gamma)
+    say("Warning: no gamma was found that this network reaches. `distsel central` tells why.")
+    return scenario

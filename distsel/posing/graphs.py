@@ -1,4 +1,4 @@
-"""The consensus graph from outside: a user's own, and how well a run's graph mixes."""
+"""A user's own consensus graph: how it is read, and checked against the network."""
 
 from __future__ import annotations
 
@@ -10,18 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import eigsh
 
 from central import Problem
 from distsel.errors import InputError
-from distsel.methods.weights import metropolis_weights
 from distsel.node.addresses import join
 from distsel.node.contract import Indices, Mask
 from distsel.options import GRAPH_NAMES, Frame
 from distsel.readers.pairs import read_pairs
 from distsel.validation import suggest
-
-DENSE = 300  # sensors, up to which all the eigenvalues are quick to find
 
 
 def with_graph_read(
@@ -82,24 +78,3 @@ def _pieces(ends: Indices, living: Mask) -> Indices:
     ends = ends[:, living[ends].all(axis=0)]
     graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(living),) * 2)
     return connected_components(graph, directed=False)[1]
-
-
-def described_graph(pairs: Indices) -> dict[str, float]:
-    """Among the sensors that have peers."""
-    if not pairs.size:
-        return {"edges": 0, "mean_degree": 0.0, "spectral_gap": 1.0}
-    ends = np.unique(pairs, return_inverse=True)[1].reshape(pairs.shape)
-    degrees = np.bincount(ends.ravel())
-    size = len(degrees)
-    weights = sparse.csc_array((metropolis_weights(*degrees[ends]), tuple(ends)), (size, size))
-    # The Metropolis matrix is the identity less this Laplacian.
-    laplacian = sparse.csgraph.laplacian(weights + weights.T).tocsc()
-    if size <= DENSE:
-        _, second, *_ = values = np.linalg.eigvalsh(laplacian.toarray())
-        largest = values[-1]
-    else:
-        how: dict[str, Any] = {"v0": np.cos(np.arange(size)), "return_eigenvectors": False}
-        second = eigsh(laplacian, 2, sigma=-1e-6, **how).max()
-        largest = eigsh(laplacian, 1, which="LA", tol=1e-6, **how)[0]
-    gap = max(float(min(second, 2 - largest)), 0.0)
-    return {"edges": pairs.shape[1], "mean_degree": float(degrees.mean()), "spectral_gap": gap}

@@ -8,9 +8,9 @@ import numpy as np
 
 from central.feasibility import round_up
 from distsel.engines.layout import Bill
+from distsel.observing.observer import Row, Trace
 from distsel.radio.ledger import TOTALS
 from distsel.radio.prices import CELLS
-from distsel.runs.observer import Row, Trace
 
 FAINT = 0.1  # a reliability; under arq such a link takes a hundred tries a frame, or more
 FEW = 0.25  # of all the edges

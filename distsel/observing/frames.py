@@ -8,7 +8,7 @@ import numpy as np
 
 from central import Network
 from distsel.node.contract import Indices, Stage, Vector
-from distsel.runs.iterates import Iterate
+from distsel.observing.iterates import Iterate
 
 SPACING = 1.05  # from one frame's round to the next, at least: plans change fastest at the start
 FAINTEST, MOST = 0.005, 500  # rates, and links, in a frame

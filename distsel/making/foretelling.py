@@ -18,8 +18,8 @@ from distsel.fields.design import MOST_DIMENSIONS, SLACK, design
 from distsel.fields.model import Field
 from distsel.fields.stored import Readings, record
 from distsel.options import CentralOptions
+from distsel.posing.problem import pose, with_gamma
 from distsel.readers.table import Say
-from distsel.runs.posing import pose, with_gamma
 from distsel.scenarios.scenario import Scenario
 from distsel.text import counted, some
 
