@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from central import Infeasible, NoPlan
+from distsel import commands
+from distsel.commands import Source, User
 from distsel.documents.comparison import Comparison
 from distsel.documents.lifetime import Lifetime
 from distsel.documents.replay import Replay
@@ -15,23 +16,7 @@ from distsel.documents.result import Result
 from distsel.documents.schedule import Schedule
 from distsel.errors import InputError, warn
 from distsel.making.gamma import made_from_tables
-from distsel.operation.lifetime import first_plan, live
-from distsel.operation.replay import replay_plan
-from distsel.operation.tsch.schedule import schedule_plan
-from distsel.options import (
-    CentralOptions,
-    LifetimeOptions,
-    ReplayOptions,
-    RunOptions,
-    ScheduleOptions,
-    overlay,
-)
-from distsel.posing.graphs import with_graph_read
-from distsel.posing.idle import idle_options
-from distsel.posing.problem import Options, adjust
 from distsel.readers.assembly import TableOptions
-from distsel.runs import centrally, solving
-from distsel.runs.comparison import compare_all
 from distsel.runs.interruption import PythonCall
 from distsel.scenarios.scenario import Scenario
 from distsel.validation import validate_keywords
@@ -40,14 +25,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-Source = Scenario | Result | str | PathLike[str]
 Runs = Mapping[str, Result | Iterable[Result]]
 Names = str | list[str] | tuple[str, ...]
 
 
 def run(scenario: Source, **options: Any) -> Result:
     """Let the sensors solve it, in this process. `method` may also be a class of your own."""
-    return solving.run_sensors(*_posed(scenario, RunOptions, options))
+    return commands.run(_source(scenario), options, User())
 
 
 def solve_central(scenario: Source, **options: Any) -> Result:
@@ -55,9 +39,8 @@ def solve_central(scenario: Source, **options: Any) -> Result:
 
     Ctrl-C during a search keeps the best plan so far.
     """
-    scenario, checked = _posed(scenario, CentralOptions, options)
     with PythonCall() as interruption:
-        return centrally.solve_central(scenario, checked, lambda best, bound: interruption.go_on())
+        return commands.central(_source(scenario), options, User(interruption))
 
 
 def from_tables(**options: Any) -> Scenario:
@@ -78,29 +61,19 @@ def _heed(note: str) -> None:
 
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
     """Run a result's plan packet by packet. Ctrl-C keeps the slots so far."""
-    opened, checked = _opened(result), validate_keywords(ReplayOptions, options)
     with PythonCall() as interruption:
-        return replay_plan(opened, checked, _heed, interruption.go_on)
+        return commands.replay(result, options, User(interruption, _heed))
 
 
 def schedule(result: Result | str | PathLike[str], **options: Any) -> Schedule:
     """Turn a result's plan into a TSCH schedule."""
-    validate_keywords(ScheduleOptions, options)
-    return schedule_plan(_opened(result), options)
-
-
-def _opened(result: Result | str | PathLike[str]) -> Result:
-    if not isinstance(result, Result | str | PathLike):
-        raise InputError(f"The result is a {type(result).__name__}. Give a Result or a path.")
-    return result if isinstance(result, Result) else Result.load(result)
+    return commands.schedule(result, options, User())
 
 
 def lifetime(scenario: Source, **options: Any) -> Lifetime:
     """Run the network, plan after plan, until none meets gamma. Ctrl-C keeps the life so far."""
-    posed = _posed(scenario, LifetimeOptions, options)
-    first = first_plan(Result.at(scenario), *posed, warn)
     with PythonCall() as interruption:
-        return live(*posed, lambda _: interruption.go_on(), first)
+        return commands.lifetime(_source(scenario), options, User(interruption))
 
 
 @overload
@@ -123,12 +96,7 @@ def compare(  # type: ignore[misc]
     if isinstance(scenario, list | tuple):
         raise InputError('compare takes runs by label, as in {"mine": runs}. Give them one.')
     if results is None:
-        assert not isinstance(scenario, Mapping)
-        methods = []
-        if isinstance(options.get("method"), list | tuple):
-            methods = [_named(method) for method in options.pop("method")]
-            options |= {"method": methods[-1]} if methods else {}
-        return compare_all(*_posed(scenario, RunOptions, options, one_method=False), methods)
+        return commands.compare(_source(scenario), options, User())
     for name in sorted(options.keys() - {"x", "y"}):
         raise InputError(f"{name} is for comparing on a scenario. With runs, give only x and y.")
     from distsel.report.curves import curve_of, curves_figure
@@ -150,31 +118,7 @@ def compare(  # type: ignore[misc]
     return curves_figure(curves, **options)
 
 
-def _named(method: Any) -> Any:
-    """A class as MODULE:CLASS."""
-    if not isinstance(method, type):
-        return method
-    if method.__qualname__ != method.__name__:
-        raise InputError(f"{method.__name__} is nested. Define it at a module's top level.")
-    return f"{method.__module__}:{method.__name__}"
-
-
-def _posed(
-    source: Source | None, model: type[Options], given: dict[str, Any], one_method: bool = True
-) -> tuple[Scenario, Options]:
-    """A result brings its own settings."""
-    if isinstance(source, Result):
-        scenario, stored = source.scenario, source.to_dict()["settings"]
-    elif isinstance(source, Scenario):
-        scenario, stored = source, {}
-    elif isinstance(source, str | PathLike):
-        scenario, stored = Scenario.with_settings(Path(source))
-    else:
-        raise InputError(f"The scenario is a {type(source).__name__}. Give a Scenario or a path.")
-    if "method" in given:
-        given["method"] = _named(given["method"])
-    options = validate_keywords(model, overlay(model, stored, with_graph_read(given, _heed)))
-    scenario = adjust(scenario, options)
-    for warning in idle_options(given, scenario, options, one_method).values():
-        warn(warning)
-    return scenario, options
+def _source(given: object) -> Source:
+    if not isinstance(given, Scenario | Result | str | PathLike):
+        raise InputError(f"The scenario is a {type(given).__name__}. Give a Scenario or a path.")
+    return given

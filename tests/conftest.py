@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 @pytest.fixture
 def call(capsys, tmp_path, monkeypatch):
     """The command line, in this process and in a scratch folder."""
-    from distsel.cli.commands import execute
+    from distsel.cli.execution import execute
 
     monkeypatch.chdir(tmp_path)
 

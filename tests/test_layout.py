@@ -55,6 +55,7 @@ LAYERS = [
     "runs",
     "making",
     "operation",
+    "commands",
     "api",
     "studies",
     "cli",

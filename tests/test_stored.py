@@ -7,7 +7,7 @@ import pytest
 from helpers import TESTS
 
 import distsel
-from distsel.cli.commands import execute
+from distsel.cli.execution import execute
 
 STORED = TESTS / "stored"
 

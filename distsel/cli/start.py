@@ -47,7 +47,7 @@ def main() -> int:
         from distsel.cli.attendant import attended
 
         with attended():
-            from distsel.cli.commands import execute
+            from distsel.cli.execution import execute
 
             return execute(sys.argv[1:], mpi.MpiEngine() if size > 1 else None)
     except NoRoom as error:

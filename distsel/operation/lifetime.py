@@ -21,7 +21,7 @@ from central import Plan
 from distsel.documents.lifetime import Lifetime
 from distsel.documents.plans import plan_from
 from distsel.documents.result import Result
-from distsel.errors import InputError
+from distsel.errors import InputError, warn
 from distsel.methods.auction.computer.finishing import finish
 from distsel.node.contract import SAVINGS, Vector
 from distsel.observing.observer import Row
@@ -74,9 +74,7 @@ def settled(scenario: Scenario, options: LifetimeOptions) -> LifetimeOptions:
     return options
 
 
-def first_plan(
-    result: Result | None, scenario: Scenario, options: LifetimeOptions, say: Callable[[str], None]
-) -> Row | None:
+def first_plan(result: Result | None, scenario: Scenario, options: LifetimeOptions) -> Row | None:
     """The user's own result, if the life can start from its plan."""
     if result is None or options.replan == "even":
         return None
@@ -90,7 +88,7 @@ def first_plan(
         changed.append("the network or its gamma")
     if changed or not found.get("verified"):
         why = f"you changed {', '.join(changed)}" if changed else "the result's is not verified"
-        say(f"The life starts from a new plan, since {why}.")
+        warn(f"The life starts from a new plan, since {why}.")
         return None
     return found
 

@@ -7,7 +7,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -110,8 +110,8 @@ def pace(elapsed: float) -> float:
 class Progress:
     """Whole lines, at a falling pace. Under mpirun there is no terminal to redraw."""
 
-    def __init__(self) -> None:
-        self._start = time.monotonic()
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self._start = say, time.monotonic()
         self._next = 0.0
         self._best = math.inf
 
@@ -126,11 +126,13 @@ class Progress:
         if self._due() or best < self._best:
             self._best = best
             seconds = time.monotonic() - self._start
-            say(f"{seconds:6.1f} s  best l0 objective {best:<8.6g} lower bound {bound:.6g}")
+            self._say(f"{seconds:6.1f} s  best l0 objective {best:<8.6g} lower bound {bound:.6g}")
 
     def life(self, so_far: dict[str, Any]) -> None:
         if self._due():
-            say("day {days:>9,.2f}  {plans:,} plans, {alive:,} sensors alive".format(**so_far))
+            self._say(
+                "day {days:>9,.2f}  {plans:,} plans, {alive:,} sensors alive".format(**so_far)
+            )
 
     def rounds(self, round_: int, row: dict[str, Any] | None) -> None:
         if not round_ or not self._due():
@@ -141,4 +143,4 @@ class Progress:
             if row["gap"] is not None and row["stage"] == "relaxed":
                 line += f"  gap {row['gap']:.1e}"
             line += f"  violation {row['violation']:.1e}  {row['messages']:,} messages"
-        say(line)
+        self._say(line)

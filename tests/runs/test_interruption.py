@@ -22,7 +22,7 @@ def usual_handler():
 def pressed_at_first_progress(monkeypatch):
     go_on = Interruption.go_on
 
-    def pressing(self):
+    def pressing(self, report=None):
         return go_on(self, lambda: self.asked_to_stop or signal.raise_signal(signal.SIGINT))
 
     monkeypatch.setattr(Interruption, "go_on", pressing)
