@@ -18,6 +18,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
+import numpy as np
+
 from distsel import limits
 from distsel.errors import InputError
 from distsel.text import some
@@ -72,7 +74,7 @@ def _undecodable_line(path: Path, encoding: str) -> int | None:
             )
         if "\0" in text and not (first and encoding.startswith(("utf-16", "utf-32"))):
             raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
-        line += piece.count(b"\n")
+        line += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
     return first
 
 
@@ -96,6 +98,16 @@ def _piped(path: Path) -> bytes:
 
 def first_bytes(path: Path) -> bytes:
     return next(_pieces(path), b"")[:2000]
+
+
+def count_lines(path: Path) -> int:
+    """Those that are not empty, however they end."""
+    count, last = 0, b"\n"
+    for piece in _pieces(path):
+        codes = np.frombuffer(piece := last + piece.replace(b"\0", b""), np.uint8)
+        ends = (codes == ord("\n")) | (codes == ord("\r"))
+        count, last = count + int(np.count_nonzero(ends[1:] > ends[:-1])), piece[-1:]
+    return count
 
 
 def read_bytes(path: Path) -> bytes:

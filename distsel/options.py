@@ -25,6 +25,7 @@ from distsel.validation import (
     ONE_OR_MORE,
     Count,
     Fraction,
+    Id,
     Ids,
     NonNegative,
     Positive,
@@ -59,6 +60,23 @@ TableSource = Annotated[
     Path | Frame | None,
     PlainValidator(_table),
     PlainSerializer(lambda given: given and str(given), when_used="json"),
+]
+
+
+def _tables(given: Any, about: ValidationInfo) -> list[Path | Frame | None]:
+    if not isinstance(given, list | tuple):
+        return [] if given is None else [_table(given, about)]
+    if not given or any(one is None for one in given):
+        raise PydanticCustomError("tables", "it must list one table or more")
+    return [_table(one, about) for one in given]
+
+
+def _names(tables: list[Path | Frame]) -> str | list[str] | None:
+    return list(map(str, tables)) if tables[1:] else str(tables[0]) if tables else None
+
+
+TableSources = Annotated[
+    list[Path | Frame], PlainValidator(_tables), PlainSerializer(_names, when_used="json")
 ]
 
 
@@ -286,8 +304,9 @@ class PacketOptions(Strict):
 class ReadingOptions(Strict):
     """a table of readings"""
 
-    readings: TableSource = _option(
-        None, "one column per sensor, one row per sensor, or one row per reading"
+    readings: TableSources = _option(
+        [],
+        "a column per sensor, a row per sensor, or a row per reading; several files, or a folder",
     )
     reading_columns: str | None = _option(
         None, "with one row per reading: such as _,_,time,id,value"
@@ -301,6 +320,9 @@ class ReadingOptions(Strict):
         BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
     ] = _option([], "a reading that means missing, such as -999; repeatable")
     encoding: str | None = _option(None, "of tables that are not UTF-8 or UTF-16")
+    quantity: Id | None = _option(None, "which one to read, where a column names several")
+    hold: bool = _option(False, "the log has only changes, so each value stands until the next")
+    keep_spikes: bool = _option(False, "remove no reading")
 
 
 class ReplayOptions(ReadingOptions, PacketOptions):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 
@@ -17,6 +18,11 @@ def counted(count: int, noun: str) -> str:
 def some(items: Sequence[str], most: int) -> str:
     """The first few of a list."""
     return ", ".join([*items[:most], "..."] if len(items) > most else items)
+
+
+def natural(name: str) -> tuple[str, str]:
+    """Sorts 2 before 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(30), name), name
 
 
 def flag(name: str) -> str:

@@ -46,9 +46,8 @@ def halves(flags: list[str], folder: Path) -> list[str]:
     given = {name: given[name] for name in given if name in TableOptions.model_fields}
     parts = []
     for path in (given["readings"], *later):
-        _, read = from_tables(
-            TableOptions.model_validate(given | {"readings": path, "rms": 1}), lambda _: None
-        )
+        as_they_are = given | {"readings": path, "rms": 1, "keep_spikes": True}
+        _, read = from_tables(TableOptions.model_validate(as_they_are), lambda _: None)
         assert read
         parts += [(read.ids, part) for part in np.array_split(read.values, 1 if later else 2)]
     for name, (ids, values) in zip(("first", "second"), parts, strict=True):

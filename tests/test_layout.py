@@ -103,7 +103,7 @@ def test_methods_import_no_mpi_files_clock_or_engine_and_only_the_computer_centr
             "distsel.cli.start, distsel.engines.host, "
             "distsel.methods.consensus.proximal.solver, distsel.methods.consensus.life, "
             "distsel.methods.auction.program",
-            "central cvxpy scipy networkx matplotlib pydantic",
+            "central cvxpy scipy networkx matplotlib pydantic pandas",
         ),
     ],
 )

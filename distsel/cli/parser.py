@@ -115,6 +115,10 @@ def parse(arguments: Sequence[str], launched: bool = False) -> dict[str, Any]:
     for warning in overruled(found):
         if not (launched and getattr(found, "mpi", False)):
             warn(warning)
+    if found.command == "replay" and not found.result:
+        if len(getattr(found, "readings", ())) < 2:
+            raise InputError("replay needs a RESULT. See `distsel replay --help`.")
+        found.result = Path(found.readings.pop())
     return {name: value for name, value in vars(found).items() if name != "help_all"}
 
 
@@ -131,7 +135,10 @@ def _build() -> Parser:
         for name, about in COMMANDS.items()
     }
     for name in ("replay", "schedule"):
-        commands[name].add_argument("result", type=Path, help="a result's file or its folder")
+        result = commands[name].add_argument(
+            "result", type=Path, help="a result's file or its folder"
+        )
+        result.required = name != "replay"  # where --readings may have taken it
     _add_options(commands["schedule"], PeriodOptions, SlotOptions, BatteryOptions, ChargeOptions)
     _add_options(commands["replay"], PacketOptions, ReplayOptions, ReadingOptions)
     _add_options(commands["lifetime"], LifeOptions, PeriodOptions)
@@ -217,6 +224,8 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how, text = {"metavar": "ssls|ssrls|links|sensors"}, f"{text}; sensors: with no routing"
     elif get_origin(kind) is Literal:
         how = {"metavar": "|".join(get_args(kind))}
+    elif name == "readings":
+        how = {"action": "extend", "nargs": "+", "metavar": "FILE"}
     elif get_origin(kind) in (list, dict):
         how = {"action": "append", "metavar": METAVARS.get(name, "ID")}
     elif Path in get_args(kind):
@@ -225,6 +234,8 @@ def _add_option(group: Any, name: str, field: FieldInfo, command: str = "") -> N
         how = {"metavar": "N"}
     elif name == "graph":
         how = {"metavar": "NAME|FILE"}
+    elif name == "quantity":
+        how = {"metavar": "NAME"}
     elif name.endswith("_columns"):
         how = {"metavar": "ROLES"}
     if not switch and "action" not in how and field.default not in (None, [], {}):

@@ -101,7 +101,7 @@ class Replay(Saved):
         ]
         parts: Parts = [Table("What arrived", rows), PAPERS_RADIO, "", *_queues(document)]
         if "readings" in document:
-            parts += ["", *_readings(document["readings"])]
+            parts = [*_readings(document["readings"]), "", *parts]
         return [*parts, "", document["message"]] if document.get("message") else parts
 
     def _answer(self) -> Answer:

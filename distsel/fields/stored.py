@@ -8,19 +8,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from central.arrays import Vector
+from central.arrays import Indices, Vector
+from distsel.errors import Source
 from distsel.fields.model import Field
 
 DIGITS = 6  # of loadings and deviations, which are estimates; means are kept whole
 MARKED_TIMES = 64
 
 
+class Log(NamedTuple):
+    """Readings on a common clock, as they were read."""
+
+    source: Source
+    form: str  # as in "72 readings, in commas"
+    ids: list[str]
+    values: Vector
+    times: list[str]  # as they are written, if they are
+    advice: str  # on its gaps, if an option may fill them
+
+
 class Readings(NamedTuple):
     """Those that a scenario is fitted to."""
 
     ids: list[str]  # of the sensors whose readings are of use
-    values: Vector  # with spikes as gaps
+    values: Vector  # NaN for a gap, and for a spike that was removed
     marks: list[str]  # of some times, as they were read
+    gaps: Indices  # how many each sensor has in the file
+    spiked: dict[int, Vector]  # by time, the rows that lost a spike, as they were read
+    advice: str  # as in a Log
 
 
 def marks_of(values: Vector, every_time: bool = False) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -44,6 +43,7 @@ class _Choice:
         routed = net.reach_access_point(problem.alive[net.senders] & (net.reliabilities >= FAINT))
         self.usable: Mask = (problem.alive & (routed | (options.problem == "sensors")))[self.places]
         self.required: Mask = net.marking(net.required)[self.places]
+        self.advice = readings.advice
         self.judge = Judge(readings.values)
         self.error = cache(lambda count: self.judge.error(lambda field: self.best(field, count)))
 
@@ -68,14 +68,14 @@ def with_field(
     scenario: Scenario, readings: Readings, options: CentralOptions, say: Say
 ) -> Scenario:
     """The scenario as it is, with what a rebuild needs. It warns of a plan that is no good."""
-    field = record(Field.fit(readings.values), readings)
+    field = record(model := Field.fit(readings.values), readings)
     quick = scenario.network.dimension <= 2 * MOST_DIMENSIONS and options.problem != "links"
     if len(readings.values) >= FEWEST_TIMES and quick and (plan := _any_plan(scenario, options)):
         choice = _Choice(scenario, readings, options)
         rates = choice.readings_a_slot(scenario, plan)
         error = choice.judge.error_of(sensors := np.flatnonzero(rates))
         slots = 1 / rates[sensors].min(initial=1.0)
-        field |= _expecting(error, [readings.ids[i] for i in sensors], slots, say)
+        field |= _expecting(error, model, readings, sensors, slots, say)
         if 0 < len(sensors) < choice.usable.sum():
             chance = choice.judge.chance(len(sensors), choice.usable, options.seed)
             if error >= chance:
@@ -146,7 +146,7 @@ def with_chosen_sensors(
     error = (
         choice.error(count) * judged[0] / judged[1] if judged[1] > 1e-9 * judged[0] else judged[0]
     )
-    expecting = _expecting(error, [readings.ids[i] for i in sensors], slots, say)
+    expecting = _expecting(error, field, readings, sensors, slots, say)
     if 2 * count > len(readings.ids):
         share = "all" if count == len(readings.ids) else "most"
         say(f"That is {share} of the {len(readings.ids):,} sensors.")
@@ -174,9 +174,11 @@ def _fewest_for(rms: float, choice: _Choice, fewest: int, most: int, say: Say) -
         which = (
             "Short of keeping every sensor on" if most > limit else "With those that can deliver"
         )
+        remedy = f"Try --rms {round_up(choice.error(best)):g} or more."
+        remedy = f"But {choice.advice}" if choice.advice else remedy
         raise Infeasible(
             f"--rms {rms:g} is out of reach. {which}, the least error is {choice.error(best):.3g}, "
-            f"with {counted(best, 'sensor')}. Try --rms {round_up(choice.error(best)):g} or more."
+            f"with {counted(best, 'sensor')}. {remedy}"
         )
     while enough - short > 1:
         middle = (short + enough) // 2
@@ -240,14 +242,35 @@ def _designed(
     return with_gamma(scenario, reached * (1 + made.slack))
 
 
-def _expecting(error: float, ids: Sequence[str], slots: float, say: Say) -> dict[str, Any]:
+def _expecting(
+    error: float, field: Field, readings: Readings, sensors: Indices, slots: float, say: Say
+) -> dict[str, Any]:
     """In so many `slots`, each sensor that the plan relies on takes a reading."""
+    ids, without = [readings.ids[i] for i in sensors], error
+    error = float(np.sqrt(error**2 + _added_by_spikes(field, readings, sensors)))
     say(
         f"Expect an RMS error of about {error:.3g} from the plan's {counted(len(ids), 'sensor')} "
         f"({some(ids, 12)}), while the field behaves as it did in these readings."
     )
+    if f"{error:.3g}" != f"{without:.3g}":
+        say(
+            "Warning: "
+            * (error > 1.1 * without)
+            + f"{error:.3g} counts the spikes that were removed, as a replay would. If they are "
+            f"faults, the error in the true field is about {without:.3g}. If they are real, add "
+            "--keep-spikes, so that the choice of sensors heeds them."
+        )
     stored = {"slots_a_time": round_up(slots, 3), "expected_error": _short(error)}
     return stored | {"expected_of": list(ids)}
+
+
+def _added_by_spikes(field: Field, readings: Readings, sensors: Indices) -> float:
+    """To the mean square error, since the sensors were chosen and judged without them."""
+    if not readings.spiked:
+        return 0.0
+    both = np.array(list(readings.spiked.values())), readings.values[list(readings.spiked)]
+    spiked, clean = (np.nansum((field.rebuild(x[:, sensors], sensors) - x) ** 2) for x in both)
+    return max(spiked - clean, 0.0) / np.isfinite(readings.values).sum()
 
 
 def _short(value: float) -> float:

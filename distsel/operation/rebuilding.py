@@ -16,14 +16,13 @@ from central import Network, Plan
 from central.feasibility import round_up
 from distsel.documents.saved import Columns
 from distsel.fields.choosing import at_random
-from distsel.fields.faults import spikes
+from distsel.fields.faults import departures
+from distsel.fields.fitting import name_spikes
 from distsel.fields.model import Field, at_rates, rms
 from distsel.fields.stored import marks_of, restored
 from distsel.node.contract import Indices, Vector
 from distsel.options import ReplayOptions
-from distsel.readers.fitting import name_spikes
 from distsel.readers.formats import Opener
-from distsel.readers.readings import read_values
 from distsel.scenarios.scenario import Scenario
 from distsel.text import some
 
@@ -44,16 +43,16 @@ def rebuild(
     scenario: Scenario, plan: Plan, options: ReplayOptions, say: Callable[[str], None]
 ) -> tuple[dict[str, Any], Columns]:
     """What a replay holds of the readings, and the columns of rebuilt.csv."""
-    assert options.readings
+    from distsel.readers.readings import read_log  # and with it pandas, which takes a while
+
     net, opener, stored = (
         scenario.network,
         Opener(options.encoding, say),
         scenario.to_dict().get("field"),
     )
-    for name in net.node_ids:
-        opener.spelt(name)
-    table = opener.table(options.readings, "readings")
-    columns, read, times = read_values(table, list(net.sensor_ids), net.node_ids, options)
+    source, _, columns, read, times, _ = read_log(
+        opener, [*net.sensor_ids], net.node_ids, options, written=True
+    )
     found = {
         name: column
         for name, column in zip(columns, read.T, strict=True)
@@ -63,14 +62,18 @@ def rebuild(
     places = np.flatnonzero(np.isin(net.sensor_ids, ids))
     planned = [name for name, i in zip(ids, places, strict=True) if plan.rates[i]]
     if not any(name in found for name in planned):
-        raise table.error(None, "none of the plan's sensors has readings here. Name their table.")
+        raise source.error(None, "none of the plan's sensors has readings here. Name their table.")
     values = np.column_stack([found.get(name, np.full(len(read), np.nan)) for name in ids])
     field = restored(stored, ids) if stored else _of_an_older_scenario(net, places, values)
 
     present = np.array([name in found for name in ids])
     given = values[:, present]
     name_spikes(
-        table, [n for n in ids if n in found], given, spikes(given), "Such spikes count here."
+        source,
+        [n for n in ids if n in found],
+        given,
+        departures(given)[1],
+        "Such spikes count here.",
     )
     remarks = [] if stored else [NO_MEANS]
     if stored and len({*stored["fitted"]} & {*marks_of(values, every_time=True)}) > 1:

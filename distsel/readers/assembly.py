@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from typing import Annotated, Any
 
@@ -11,20 +10,19 @@ from pydantic import Field
 
 from central.problem import CriterionName, Kind
 from distsel.errors import InputError
+from distsel.fields.fitting import fit_sensors, usable_readings
 from distsel.fields.stored import Readings
 from distsel.options import NetworkOptions, ReadingOptions, TableSource
 from distsel.readers.cells import NUMBER
 from distsel.readers.degrees import NO_FIX
-from distsel.readers.fitting import fit_sensors, usable_readings
 from distsel.readers.formats import Opener
 from distsel.readers.links import Wishes, read_links
 from distsel.readers.nodes import read_nodes
-from distsel.readers.readings import read_values
 from distsel.readers.table import Say, Table
 from distsel.scenarios.paper import constraints, sensor_defaults
 from distsel.scenarios.scenario import Scenario
 from distsel.scenarios.schema import FORMAT
-from distsel.text import counted, flag, some
+from distsel.text import counted, flag, natural, some
 from distsel.validation import Count, Fraction, Ids, Positive
 
 
@@ -67,7 +65,8 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
     places: dict[str, str] = {}
     if node_table:
         radius = None if link_table else options.radius
-        for name, (row, node) in read_nodes(node_table, options.node_columns, radius).items():
+        found = read_nodes(node_table, options.node_columns, radius, options.access_point)
+        for name, (row, node) in found.items():
             nodes[name] = node
             places[name] = f"{node_table.path}" + f", line {row.line}" * bool(row.line)
     points = list(dict.fromkeys(_among(opener.spelt(name), nodes) for name in options.access_point))
@@ -88,7 +87,7 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
         for name in mentioned if not nodes else ():
             if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
                 say(f"Warning: {first!r} and {name!r} look alike, but are taken as two nodes.")
-        nodes = nodes or {name: {"id": name} for name in sorted(mentioned, key=_natural)}
+        nodes = nodes or {name: {"id": name} for name in sorted(mentioned, key=natural)}
     else:
         for name, node in nodes.items():
             if "position" not in node and (name in points or not node.get(NO_FIX)):
@@ -127,8 +126,8 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
 
 def _opened(options: TableOptions, opener: Opener) -> tuple[Table | None, Table | None]:
     """The nodes and the links. Some files hold both."""
-    nodes = opener.table(options.nodes, "nodes") if options.nodes else None
-    links = opener.table(options.links, "links") if options.links else None
+    nodes = opener.table(options.nodes, "nodes", options.node_columns) if options.nodes else None
+    links = opener.table(options.links, "links", options.link_columns) if options.links else None
     if options.links and links and not nodes and links.notes.get("has nodes"):
         return opener.table(options.links, "nodes"), links
     if options.nodes and nodes and not links and (medium := nodes.notes.get("medium")):
@@ -157,7 +156,7 @@ def _refuse_idle_options(options: TableOptions, say: Say) -> None:
     reasons = dict.fromkeys(("sensors", "access_points", "side"), "shapes a random network")
     belonging = {
         "links": ("link_columns", "symmetric", "sensitivity"),
-        "readings": ("reading_columns", "transpose", "interval", "gap"),
+        "readings": ReadingOptions.model_fields.keys() - {"readings", "encoding"},
     }
     for table, names in belonging.items():
         for name in (
@@ -196,17 +195,17 @@ def _fill_regressors(
                     "only forwards; or name it with --access-point."
                 )
     elif options.readings:
-        table = opener.table(options.readings, "readings")
-        ids, values, _ = read_values(table, list(sensors), everyone, options)
+        from distsel.readers.readings import read_log  # and with it pandas, which takes a while
+
+        log = read_log(opener, list(sensors), everyone, options, (options.nodes, options.links))
         fixed = options.dim if "dim" in options.model_fields_set else None
-        readings = usable_readings(table, ids, values, fixed)
+        readings = usable_readings(log, fixed, options.keep_spikes)
         if options.chooses_sensors:
-            gaps = counted(int(np.isnan(readings.values).sum()), "gap")
             size = f"{len(readings.values):,} readings of {len(readings.ids):,} sensors"
-            say(f"{table.path}: {size}, with {gaps}.")
+            log.source.note(f"{size}, with {counted(int(readings.gaps.sum()), 'gap')}.")
             if any("noise_std" in node for node in sensors.values()):
                 say("Warning: the nodes' noise_std is replaced by what the readings show.")
-        fitted = {} if options.chooses_sensors else fit_sensors(table, readings, options.dim)
+        fitted = {} if options.chooses_sensors else fit_sensors(log, readings, options.dim)
         for name, node in sensors.items():
             node["regressor"], noise = fitted.get(name, ([0.0] * options.dim, 1.0))
             node.setdefault("noise_std", noise)
@@ -224,8 +223,3 @@ def _fill_regressors(
             f"(--dim {options.dim} --seed {options.seed})."
         )
     return None
-
-
-def _natural(name: str) -> tuple[str, str]:
-    """Sorts 2 before 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(30), name), name

@@ -34,7 +34,7 @@ def project(table: Table, placed: Placed) -> None:
     y = np.cos(middle) * np.sin(north) - np.sin(middle) * np.cos(north) * np.cos(east)
     for (_, node), point in zip(placed, EARTH_RADIUS * np.column_stack([x, y]), strict=True):
         node["position"][:2] = point.round(4).tolist()
-    table.say(f"{table.path}: latitude and longitude became metres from the nodes' centre.")
+    table.note("latitude and longitude became metres from the nodes' centre.")
 
 
 def _with_a_fix(table: Table, placed: Placed) -> Placed:
@@ -44,8 +44,8 @@ def _with_a_fix(table: Table, placed: Placed) -> Placed:
         return placed
     for node in lost:
         node[NO_FIX] = bool(node.pop("position"))
-    table.say(
-        f"Warning: {table.path}: 0, 0 is what a GPS with no fix reports, so these are taken to "
+    table.warn(
+        f"0, 0 is what a GPS with no fix reports, so these are taken to "
         f"have no position: {some([node['id'] for node in lost], 10)}."
     )
     return [(row, node) for row, node in placed if "position" in node]

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import re
 import unicodedata
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+from distsel import limits
 from distsel.errors import InputError
-from distsel.files import first_bytes, open_text
+from distsel.files import count_lines, first_bytes, open_text
 from distsel.options import Frame
-from distsel.readers.delimited import Row, read_rows
+from distsel.readers.cells import folded
+from distsel.readers.delimited import Text
 from distsel.readers.found import Found, foreign
 from distsel.readers.geojson import geojson
 from distsel.readers.graphs import xml
@@ -45,35 +49,32 @@ class Opener:
     """Opens the tables of one scenario. An id keeps the Unicode spelling that it first had."""
 
     def __init__(self, encoding: str | None, say: Say) -> None:
-        self._encoding, self._say = encoding, say
-        self._spellings: dict[str, str] = {}
-        self._respelt: set[str] = set()
+        self._encoding, self.say = encoding, say
+        self._exact: dict[str, str] = {}
+        self._loose: dict[str, str] = {}
+        self.spelt = cache(self._spelt)
 
-    def spelt(self, text: str) -> str:
-        if text.isascii() or "°" in text:  # an angle is no id
-            return text
-        first = self._spellings.setdefault(unicodedata.normalize("NFC", text), text)
-        if first != text and text not in self._respelt:
-            self._respelt.add(text)
-            self._say(
+    def _spelt(self, text: str, loosely: bool = True) -> str:
+        """Not `loosely`, forms that can be told apart by eye stay two ids, as do m2 and m²."""
+        alike = self._loose.setdefault(folded(text), text)
+        first = self._exact.setdefault(
+            unicodedata.normalize("NFC", text), alike if loosely else text
+        )
+        if first != text:
+            self.say(
                 f"Warning: {first!a} and {text!a} are two Unicode spellings of {first}. "
                 "They are taken as one."
             )
         return first
 
-    def table(self, source: Path | Frame, kind: str) -> Table:
-        """`kind` is nodes, links or readings."""
+    def table(
+        self, source: Path | Frame, kind: str, roles: str | None = None, head: float = math.inf
+    ) -> Table:
+        """`kind` is nodes, links or readings. `roles` are its columns, if the user lists them."""
         path = Path(str(source))
-        found = _frame_rows(source) if isinstance(source, Frame) else self._rows(path, kind)
-        rows = (
-            row
-            if all(map(str.isascii, row.cells))
-            else Row(row.line, list(map(self.spelt, row.cells)))
-            for row in found.rows
-        )
-        table = Table(path, found.form, rows, self._say)
-        table.notes = found.notes
-        return table
+        if isinstance(source, Frame):
+            return Table(path, _frame_rows(source, kind, roles), self.say, self.spelt, head)
+        return Table(path, self._rows(path, kind), self.say, self.spelt, head)
 
     def _rows(self, path: Path, kind: str) -> Found:
         head = first_bytes(path)
@@ -83,31 +84,45 @@ class Opener:
         if head.startswith(b"PK\x03\x04"):
             from distsel.readers.workbooks import workbook
 
-            return workbook(path, kind, self._say)
+            return workbook(path, kind, self.say)
         text = head.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
         if re.match(r"<!--|<[?!]?\w[^,;\n]*[> \n]", text + " "):
             return xml(path, kind)
         if _is_json(text):
-            return geojson(path, kind, self._say)
+            return geojson(path, kind, self.say)
         if EPANET.search(text):
             raise InputError(
                 f"{path} is an EPANET water network, which is not read. For its nodes, save the "
                 "rows of its [COORDINATES] section under the header: id x y."
             )
-        preface, form, rows = read_rows(path, open_text(path, self._encoding, self._say))
-        return Found(form, rows, {"k7": _k7_header(path, preface)} if preface else {})
+        check_rows(path, lines := count_lines(path))
+        read = Text(path, open_text(path, self._encoding, self.say))
+        notes = {"k7": _k7_header(path, read.preface)} if read.preface else {}
+        return Found(read.form, read.rows, notes | {"lines": lines}, read)
 
 
-def _frame_rows(source: Frame) -> Found:
-    """As pandas would save it, less the labels that pandas made up by counting."""
-    frame = source.data
+def check_rows(source: object, count: int) -> None:
+    if count > limits.TABLE_ROWS + 1:  # and a header
+        most = limits.TABLE_ROWS
+        raise InputError(f"{source}: it is past the limit of {most:,} rows. Use a part of it.")
+
+
+def _frame_rows(source: Frame, kind: str, roles: str | None) -> Found:
+    """As pandas would save it. Labels that pandas may have made up by counting go in the notes."""
+    frame, index = source.data, source.data.index
     if frame.columns.nlevels > 1:
         raise InputError(f"{source} has several rows of headings. Keep one, as by droplevel.")
+    check_rows(source, len(frame))
     counted = frame.columns.name is None and list(frame.columns) == [*range(frame.shape[1])]
-    numbered = frame.index.name is None and type(frame.index).__name__ == "RangeIndex"
-    is_matrix = not counted and list(frame.index) == list(frame.columns)
-    text = frame.to_csv(header=not counted, index=is_matrix or not numbered, lineterminator="\n")
-    return Found("a DataFrame", read_rows(Path(str(source)), io.StringIO(text), ",")[2], {})
+    numbered = index.name is None and index.dtype.kind in "iu"
+    indexed = not numbered or (kind != "nodes" and type(index).__name__ != "RangeIndex")
+    if numbered and roles:
+        indexed = roles.count(",") >= frame.shape[1]
+    indexed |= not counted and len(index) == frame.shape[1] and list(index) == list(frame.columns)
+    text = frame.to_csv(header=not counted, index=indexed, lineterminator="\n")
+    notes = {"lines": len(frame), "counted": counted and range(indexed, frame.shape[1] + indexed)}
+    read = Text(Path(str(source)), io.StringIO(text), ",")
+    return Found("a DataFrame", read.rows, notes | ({} if indexed else {"index": index}), read)
 
 
 def _is_json(text: str) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from distsel.errors import Caution, InputError, warn
-from distsel.readers.delimited import Row, trimmed
+from distsel.readers.delimited import Row, Text, trimmed
 
 EXPORTS = {
     "nodes": "id, x and y, or id, lat and lon",
@@ -21,7 +21,8 @@ EXPORTS = {
 class Found(NamedTuple):
     form: str
     rows: Iterator[Row]
-    notes: dict[str, Any]
+    notes: dict[str, Any]  # what the file says of itself, beside its rows
+    text: Text | None = None
 
 
 def foreign(path: Path, name: str, kind: str, holds_data: bool = True) -> InputError:

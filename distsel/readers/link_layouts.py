@@ -101,7 +101,7 @@ def _by_header(table: Table, radius_given: bool) -> dict[str, int]:
     if "k7" in table.notes:
         wanted["channel"] = ("channel",)
     others = [
-        k for k, name in enumerate(keys) if not any(name in names for names in wanted.values())
+        k for k, name in enumerate(keys) if name and not any(name in x for x in wanted.values())
     ]
     for k in () if measure else others:
         if word := next((word for word in keys[k].split("_") if word in INVERSES), None):
@@ -175,7 +175,7 @@ def _gains(table: Table) -> Layout:
             if row.cells[0] == "gain":
                 yield Entry(row, row.get(1), row.get(2), 3)
             else:
-                table.set_aside("rows of noise", row)
+                table.set_aside("rows of noise", [row.line])
 
     return Layout("rssi", entries(), {})
 
@@ -183,6 +183,8 @@ def _gains(table: Table) -> Layout:
 def _matrix(table: Table, nodes: Sequence[str], roles: str | None) -> Iterator[Entry] | None:
     """A row for each sender and a column for each receiver, with their ids or without."""
     rows = [row for row in table.head if not row.cells[0].startswith(COMMENT)]
+    if rows and (top := table.head[0]).cells[0] == "#" and rows[0].cells[0] in top.cells:
+        rows.insert(0, Row(top.line, ["", *top.cells[1:]]))  # the corner, and no comment
     if len(rows) < 2 or _is_header(rows[0]) or "k7" in table.notes:
         return None
     top, width = rows[0], max(len(row.cells) for row in rows)
@@ -201,7 +203,7 @@ def _matrix(table: Table, nodes: Sequence[str], roles: str | None) -> Iterator[E
         table.split_header(lambda row: row is header, lambda row: True)
         entries, corner = _cells(table, labels, None), key(top.cells[0]).split("_")
         if corner[0] in COLUMNS["receiver"] and corner[-1] in COLUMNS["sender"]:
-            table.say(f"{table.path}: by its corner, {top.cells[0]}, each row is a receiver.")
+            table.note(f"by its corner, {top.cells[0]}, each row is a receiver.")
             return (e._replace(sender=e.receiver, receiver=e.sender) for e in entries)
         return entries
     numeric = all(
@@ -211,10 +213,11 @@ def _matrix(table: Table, nodes: Sequence[str], roles: str | None) -> Iterator[E
     listlike = width <= 3 and all(cell.isdigit() for row in rows for cell in row.cells[:2])
     if not numeric or not square or listlike or (roles and len(roles.split(",")) != 3):
         return None
-    labels = list(nodes) if len(nodes) == width else list(map(str, range(width)))
-    table.say(
-        f"{table.path}: a matrix with no ids, so its rows and columns are {labels[0]} to "
-        f"{labels[-1]}, in order."
+    labels = list(map(str, range(width)))
+    if len(nodes) == width and not ("index" in table.notes and set(nodes) == set(labels)):
+        labels = list(nodes)
+    table.note(
+        f"a matrix with no ids, so its rows and columns are {labels[0]} to {labels[-1]}, in order."
     )
     table.split_header(lambda row: False, lambda row: True)
     return _cells(table, labels, labels)

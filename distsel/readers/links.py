@@ -49,8 +49,8 @@ def read_links(
     measured = _measured(table, layout, _converter(table, layout, wishes, too_faint), ids, known)
     listed = len(measured)
     if too_faint and not wishes.sensitivity:
-        table.say(
-            f"Warning: {table.path}: {counted(len(too_faint), 'signal')}, down to "
+        table.warn(
+            f"{counted(len(too_faint), 'signal')}, down to "
             f"{min(too_faint):g} dBm, count as lost, since IEEE 802.15.4 hears nothing below "
             f"{USUAL_SENSITIVITY:g}. For another radio, such as LoRa, give its own --sensitivity."
         )
@@ -70,20 +70,18 @@ def read_links(
             None, _why_none(layout.measure, [mean for mean, _ in usable.values()], floor, listed)
         )
     if layout.measure == "distance" and all(mean > 0.9999 for mean, _ in usable.values()):
-        table.say(
-            f"Warning: {table.path}: every distance is far below --radius, so every link is "
+        table.warn(
+            "every distance is far below --radius, so every link is "
             "perfect. Give it in the distances' own units."
         )
-    table.say(
-        f"{table.path}: {listed:,} links, in {table.form}"
+    table.note(
+        f"{listed:,} links, in {table.form}"
         + f", which both ways are {len(measured):,}" * (len(measured) > listed)
         + f". Kept {len(links):,} that start at a sensor and have reliability {floor:g} or more."
     )
     inner = [(link["from"], link["to"]) for link in links if link["to"] not in access_points]
     if any((p, i) not in measured for i, p in inner) and not table.notes.get("has nodes"):
-        table.say(
-            f"{table.path}: some links are listed once. If they hold both ways, add --symmetric."
-        )
+        table.note("some links are listed once. If they hold both ways, add --symmetric.")
     downlinks = _downlinks(measured, access_points)
     return {"links": links} | ({"downlinks": downlinks} if downlinks else {}), list(ids)
 
@@ -137,14 +135,12 @@ def _converter(
             f"if these are distances, add {FLAG} sender,receiver,distance.",
         )
     if measure == "rssi":
-        table.say(
-            f"{table.path}: signal strengths became reliabilities by the 6TiSCH simulator's table: "
+        table.note(
+            f"signal strengths became reliabilities by the 6TiSCH simulator's table: "
             f"0 at {floor:g} dBm, 0.86 at {floor + 7:g}, and 1 from {floor + 18:g} up."
         )
     elif measure == "distance":
-        table.say(
-            f"{table.path}: the values are taken as distances, in the units of --radius {radius:g}."
-        )
+        table.note(f"the values are taken as distances, in the units of --radius {radius:g}.")
 
     def convert(entry: Entry) -> float | None:
         if entry.row.get(entry.column).lower() == "nan":
@@ -180,7 +176,8 @@ def _measured(
     sums: dict[tuple[str, str, float | None], list[float]] = {}  # by channel: rows, and two sums
     spreads, channels = layout.columns.get("reliability_std"), layout.columns.get("channel")
     for entry in layout.entries:
-        row, sender, receiver, column = entry
+        row, column = entry.row, entry.column
+        sender, receiver = table.spelt(entry.sender), table.spelt(entry.receiver)
         for end in filter(None, (sender, receiver)):
             if known is not None and end not in known:
                 raise table.error(
@@ -191,9 +188,9 @@ def _measured(
         if column < 0:
             continue
         if (value := convert(entry)) is None or not sender or not receiver:
-            table.set_aside("rows with a blank cell", row)
+            table.set_aside("rows with a blank cell", [row.line])
         elif sender == receiver:
-            table.set_aside("self links", row)
+            table.set_aside("self links", [row.line])
         else:
             channel = None if channels is None else table.number(row, channels, "channel")
             total = sums.setdefault((ids[sender], ids[receiver], channel), [0, 0.0, 0.0])
@@ -227,9 +224,7 @@ def _over_channels(
     for (i, p, channel), (rows, total, _) in sums.items():
         means.setdefault((i, p), {})[channel] = total / rows
     if len(hopped) > 1:
-        table.say(
-            f"{table.path}: averaged over {len(hopped)} channels, with 0 for one with no row."
-        )
+        table.note(f"averaged over {len(hopped)} channels, with 0 for one with no row.")
 
     def average(own: dict[float | None, float]) -> float:
         return min(sum(own.get(c, own.get(None, 0.0)) for c in hopped) / len(hopped), 1.0)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
 from distsel import limits
-from distsel.readers.cells import degrees, key, looks_numeric
+from distsel.readers.cells import degrees, folded, key, looks_numeric
 from distsel.readers.degrees import looks_like_degrees, project
 from distsel.readers.delimited import Row
 from distsel.readers.table import Table
@@ -45,28 +46,26 @@ FLAG = "--node-columns"
 
 
 def read_nodes(
-    table: Table, roles: str | None = None, radius: float | None = None
+    table: Table, roles: str | None, radius: float | None, points: Sequence[str]
 ) -> dict[str, tuple[Row, dict[str, Any]]]:
     """By id: each node's row, and the fields of a scenario's node that it fills.
 
-    `radius` is that of the links, if they are to follow from the positions.
+    `radius` is that of the links, if they are to follow from the positions. The access `points`
+    show which column holds the ids, where several could.
     """
     if roles:
         columns = table.assign(roles, FLAG, COLUMNS, COLUMNS.keys() - {"id"})
     else:
         table.split_header(_is_header, lambda row: sum(map(_is_coordinate, row.cells[1:])) >= 2)
-        columns = _by_header(table) if table.header else _without_header(table)
+        columns = _by_header(table, points, not radius) if table.header else _without_header(table)
     table.check_saved(columns.values())
     rows = list(islice(table.rows(), limits.SENSORS + limits.ACCESS_POINTS + 1))
     if len(rows) > limits.SENSORS + limits.ACCESS_POINTS:
         raise table.error(
             None, f"it is past the limit of {limits.SENSORS:,} sensors. Use a part of it."
         )
-    if "id" not in columns:
-        table.say(
-            f"{table.path}: no column holds ids, so the nodes are 1 to {len(rows)} in their "
-            f"order. {FLAG} can name one."
-        )
+    ids = [row.get(columns["id"]) for row in rows] if "id" in columns else None
+    ids = [table.spelt(name, False) for name in ids or _numbers(table, len(rows), points)]
     axes = _axes(table, columns)
     _warn_of_mixed_units(table, [columns[axis] for axis in axes if axes[0] == "x"])
     entries = [name for name in columns if name[0] == "a"]
@@ -78,8 +77,8 @@ def read_nodes(
 
     nodes: dict[str, tuple[Row, dict[str, Any]]] = {}
     repeats = []
-    for number, row in enumerate(rows, 1):
-        node: dict[str, Any] = {"id": row.get(columns["id"]) if "id" in columns else str(number)}
+    for id_, row in zip(ids, rows, strict=True):
+        node: dict[str, Any] = {"id": id_}
         if not node["id"]:
             raise table.error(row, "the id is blank. Give the node one.")
         for field, names in (("position", axes), ("regressor", entries)):
@@ -110,12 +109,34 @@ def read_nodes(
     elif radius and placed and looks_like_degrees(placed, radius):
         east, north = ("x", "y") if table.header else ("y", "x")
         roles_ = _roles({**columns, "lon": columns[east], "lat": columns[north]})
-        table.say(
-            f"Warning: {table.path}: the positions are taken as lengths, so --radius {radius:g} "
+        table.warn(
+            f"the positions are taken as lengths, so --radius {radius:g} "
             f"links every pair. If they are degrees, add {FLAG} {roles_}."
         )
-    table.say(f"{table.path}: {len(nodes):,} nodes, in {table.form}: {', '.join(columns)}.")
+    table.note(f"{len(nodes):,} nodes, in {table.form}: {', '.join(columns)}.")
     return nodes
+
+
+def _numbers(table: Table, count: int, points: Sequence[str]) -> list[str]:
+    """For want of ids. From 1 to `count` they are places; a DataFrame's other labels are ids."""
+    places, labels = (
+        [str(k + 1) for k in range(count)],
+        list(map(str, table.notes.get("index", ()))),
+    )
+    remedy = 'For its index to give the ids, use .rename_axis("id").'
+    doubted = [p for p in points if p in places and labels and labels[int(p) - 1 :][:1] != [p]]
+    if doubted and labels != [str(k) for k in range(count)]:
+        raise table.error(
+            None,
+            f"no column holds ids, so the access point {doubted[0]} could be a row's place or its "
+            f"label. {remedy} To number the rows from 1, use .reset_index(drop=True).",
+        )
+    if len(labels) == count and not doubted and set(points) & set(labels):
+        table.note("no column holds ids, so its index gives them.")
+        return labels
+    said = f"no column holds ids, so the nodes are 1 to {count} in their order."
+    table.warn(f"{said} {remedy}") if doubted else table.note(f"{said} {FLAG} can name one.")
+    return places
 
 
 def _is_coordinate(cell: str) -> bool:
@@ -142,7 +163,7 @@ def _is_header(row: Row) -> bool:
     )
 
 
-def _by_header(table: Table) -> dict[str, int]:
+def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, int]:
     """With no column named for them, the ids are the first column, if it can hold nothing else."""
     assert table.header
     axes = list(map(_axis, table.header.cells))
@@ -152,7 +173,24 @@ def _by_header(table: Table) -> dict[str, int]:
     words = set(named.split("_"))
     if not taken and _could_be_ids(firsts) and not words & MEASURED:
         guessed["id"] = 0
-    columns = table.columns(COLUMNS, guessed)
+    # The ids are where the access points are. With links, a number may be there by chance.
+    keys, wanted = list(map(key, table.header.cells)), {folded(point) for point in points}
+    spellings = [
+        *COLUMNS["id"],
+        *(keys if not linked or not all(map(looks_numeric, points)) else ()),
+    ]
+    others = {"", *(name for role in COLUMNS.keys() - {"id"} for name in COLUMNS[role])}
+    holders = [
+        name
+        for name in spellings
+        if name in set(keys) - others and not axes[k := keys.index(name)]
+        if not set(name.split("_")) & MEASURED
+        if _could_be_ids(cells := [folded(row.get(k)) for row in table.head])
+        if wanted and wanted <= set(cells)
+    ]
+    usual = next((keys.index(name) for name in COLUMNS["id"] if name in keys), guessed.get("id"))
+    lacks = usual is not None and not wanted & {folded(row.get(usual)) for row in table.head}
+    columns = table.columns(COLUMNS | ({"id": holders[:1]} if holders and lacks else {}), guessed)
     if guessed.get("id") == columns.get("id", -1):
         said = f"{table.path}: the column {table.header.cells[0]!r} is taken for the ids."
         if all(map(looks_numeric, firsts)) and not words & NUMBERINGS:
@@ -210,8 +248,8 @@ def _without_header(table: Table) -> dict[str, int]:
         and all(looks_numeric(r.cells[0]) for r in table.head)
     ):
         order_ = ",".join([*"xyz"[: width - 1], "id"])
-        table.say(
-            f"Warning: {table.path}: column 1 is taken for the ids, "
+        table.warn(
+            f"column 1 is taken for the ids, "
             f"but column {width} counts through the "
             f"rows and column 1 does not. If the ids come last, add {FLAG} {order_}."
         )
@@ -247,8 +285,8 @@ def _warn_of_mixed_units(table: Table, columns: list[int]) -> None:
     headings = [table.header.get(k) for k in columns] if table.header else []
     units = {unit[1].lower() for text in headings if (unit := re.search(r"[(\[](.+)[)\]]", text))}
     if len(units) > 1:
-        table.say(
-            f"Warning: {table.path}: {', '.join(headings)} are all taken to be in one unit. "
+        table.warn(
+            f"{', '.join(headings)} are all taken to be in one unit. "
             "Convert them to that of --radius."
         )
 

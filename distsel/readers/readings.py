@@ -1,286 +1,264 @@
-"""A table of readings, with a column for each sensor, a row for each, or a row for each reading."""
+"""Readings, by one path: every table becomes a long one, and that is put on a common clock."""
 
 from __future__ import annotations
 
 import re
-from array import array
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from central.arrays import Vector
-from distsel import limits
-from distsel.options import ReadingOptions
-from distsel.readers import logs
-from distsel.readers.cells import NUMBER, looks_numeric
-from distsel.readers.delimited import COMMENT, Row
-from distsel.readers.gaps import Cells
-from distsel.readers.table import HEADER_WITHIN, Table, uncommented
-from distsel.text import some
-from distsel.validation import suggest
+from distsel.errors import InputError, Source
+from distsel.fields.faults import name_markers
+from distsel.fields.stored import Log
+from distsel.files import count_lines, first_bytes
+from distsel.options import Frame, ReadingOptions
+from distsel.readers.cells import key
+from distsel.readers.clock import Clock, gap_advice
+from distsel.readers.formats import Opener, check_rows
+from distsel.readers.labels import FILE, check_one_quantity
+from distsel.readers.melting import Melter
+from distsel.readers.reading_layouts import FLAG, TIME_PARTS, Ids, Layout, find_layout
+from distsel.readers.table import Table
+from distsel.readers.times import are_counts, from_counts, from_dates
+from distsel.text import counted, natural, some
+
+SHORT_HEAD = 1000  # rows, which nearly always show the layout
+ENDING = re.compile(r"(?i)(\.(csv|tsv|txt|dat|data|log|asc|tab|prn|xlsx|xlsm))?(\.gz)?$")
 
 
-def read_values(
-    table: Table, sensors: list[str], everyone: Sequence[str], options: ReadingOptions
-) -> tuple[list[str], Vector, list[str]]:
-    """Some of the sensors, in order, and their readings: a row a time, with NaN for a gap.
+def read_log(
+    opener: Opener,
+    sensors: list[str],
+    everyone: Sequence[str],
+    options: ReadingOptions,
+    others: Collection[object] = (),
+    written: bool = False,
+) -> Log:
+    """`everyone` is all the nodes, in their table's order. A folder may hold `others` too.
 
-    `everyone` is all the nodes, in their table's order. Last come the times as they are written,
-    if the table has a column for each sensor and one for the time.
+    The times are kept only if they are wanted, as they are `written`.
     """
-    table.check_saved()
-    reader = _Reader(table, sensors, everyone, Cells(table, options.gap))
-    ids, values = reader.read(options)
-    reader.cells.report(values)
-    empty = np.isnan(values).all(axis=1)
-    times = [reader.times[row] for row in np.flatnonzero(~empty)] if reader.times else []
-    return ids, values[~empty] if empty.any() else values, times
+    if options.transpose and options.reading_columns:
+        raise InputError(
+            f"--transpose cannot go with {FLAG}, which is for a row a reading. Keep one."
+        )
+    whole = Source(some(list(map(str, options.readings)), 3), opener.say)
+    files = [file for one in options.readings for file in _files(one, others, whole)]
+    stored = [file for file in files if isinstance(file, Path) and file.is_file()]
+    check_rows(whole.path, sum(count_lines(file) - 1 for file in stored) if stored[1:] else 0)
+    reader = _Reader(whole, Ids(sensors, everyone), options, len(files) > 1, written)
+    for file in files:
+        reader.add(file, opener)
+    return reader.log()
+
+
+def _files(
+    source: Path | Frame, others: Collection[object], whole: Source
+) -> Iterator[Path | Frame]:
+    if isinstance(source, Frame) or not source.is_dir():
+        yield source
+        return
+    skipped, found = {one.resolve() for one in others if isinstance(one, Path)}, False
+    for path in sorted(source.rglob("*"), key=lambda path: natural(str(path))):
+        hidden = any(part.startswith((".", "~$")) for part in path.relative_to(source).parts)
+        if path.is_file() and not hidden and path.resolve() not in skipped:
+            if "." in path.name and ENDING.sub("", path.name) == path.name:
+                whole.warn(
+                    f"set aside {path.name}. If it is a table, give it to --readings by name."
+                )
+            else:
+                found = True
+                yield path
+    if not found:
+        raise InputError(f"{source} holds no table of readings. Name a folder that does.")
+
+
+def _sorted(long: Any) -> Any:
+    """By id, and then by time. Most logs are in the order of time already."""
+    series = long.take(np.argsort(long["id"].to_numpy(), kind="stable"))
+    times, ids = series["time"].to_numpy(), series["id"].to_numpy()
+    in_order = ((times[1:] >= times[:-1]) | (ids[1:] != ids[:-1])).all()
+    return series if in_order else series.take(np.lexsort((times, ids)))
+
+
+def _is_all_of(quantity: str, table: Table, names: str) -> bool:
+    """By its `names`. One such as temp-hum.csv settles nothing if the rows name those too."""
+    cells = (cell for row in table.head[:50] for cell in row.cells if cell.isalpha())
+    words = f"_{key(names)}_"
+    return f"_{key(quantity)}_" in words and all(f"_{key(cell)}_" not in words for cell in cells)
 
 
 class _Reader:
+    """Joins the files as they are added, and then gives their log."""
+
     def __init__(
-        self, table: Table, sensors: list[str], everyone: Sequence[str], cells: Cells
+        self, whole: Source, ids: Ids, options: ReadingOptions, several: bool, written: bool
     ) -> None:
-        self._everyone, points = everyone, set(everyone) - set(sensors)
-        self._table, self._sensors, self._points, self.cells = table, sensors, points, cells
-        self.times: list[str] = []
-        names = everyone
-        folded = Counter(name.casefold() for name in names)
-        self._known = {name.casefold(): name for name in names if folded[name.casefold()] == 1}
-        whole = (name for name in names if re.fullmatch(r"\d\.\d+e\+\d\d", name))  # 1.00e+02
-        self._known |= {f"{float(name):.15g}": name for name in whole}
-        self._known |= {name: name for name in names}
-        self._plain = [
-            row for row in table.head if not row.cells[0].startswith(COMMENT)
-        ] or table.head
+        self._whole, self._ids, self._options, self._several = whole, ids, options, several
+        self._melter, self._written = Melter(ids, options, written), written
+        self._files: list[tuple[Source, str]] = []  # with what its name says beside an id
+        self._seconds: list[Vector] = []  # a file's times; inf for a date that is not yet read
+        self._headings: dict[str, str] = {}  # over one sensor's values, by the file's name
+        self._timed: dict[bool, Source] = {}
+        self._ends = np.zeros(len(ids.sensors))  # each sensor's rows so far, if there are no times
 
-    def _id(self, cell: str) -> str | None:
-        """In any case, where that is clear; and a number may have gained a point and a zero."""
-        return self._known.get(cell) or self._known.get(cell.casefold().removesuffix(".0"))
-
-    def read(self, options: ReadingOptions) -> tuple[list[str], Vector]:
-        table = self._table
-        if options.transpose and options.reading_columns:
+    def add(self, file: Path | Frame, opener: Opener) -> None:
+        path, melter, ids = file if isinstance(file, Path) else Path(), self._melter, self._ids
+        name, folder = ENDING.sub("", path.name), path.parent.name
+        owner = (ids.within(name) or ids(folder)) if self._several else ids(name)
+        if self._several and path.name and not re.search(rb"\d|\n.*\n", first_bytes(path)):
+            return Source(file, opener.say).warn("set aside, since it holds no readings.")
+        table, layout = self._opened(file, opener, owner)
+        if not layout or (layout.ids == [owner] and owner not in ids.places):
+            if self._several:
+                return table.warn("set aside, since neither its cells nor its name give a sensor.")
             raise table.error(
-                None,
-                f"--transpose cannot go with {logs.FLAG}, which is for a row a reading. Keep one.",
+                table.header or table.head[0],
+                f"no row or column holds readings of the {counted(len(ids.sensors), 'sensor')}. "
+                f"Put their ids above the columns; or see --transpose and {FLAG}.",
             )
-        header = next(filter(self._is_header, map(uncommented, table.head[:HEADER_WITHIN])), None)
-        if log := self._log(header, options):
-            places = {name: k for k, name in enumerate(self._sensors)}
-            return self._sensors, logs.read_log(
-                table, log, places, self._id, self.cells, options.interval
-            )
-        if options.interval:
-            table.say("Warning: --interval does nothing unless the readings have a row each.")
-        if options.transpose or self._is_transposed(header):
-            return self._by_rows()
-        return self._by_columns(header)
+        name = re.sub(rf"(?i)(?<![^\W_]){re.escape(owner)}(?![^\W_])", "", name).strip("-_. ")
+        heading = table.header.get(layout.values[0]) if table.header and layout.values else ""
+        compared = layout.ids == [owner] and heading and not ids.within(heading)
+        if compared and key(first := self._headings.setdefault(name, heading)) != key(heading):
+            table.warn(f"its values are under {heading!r}, and others' under {first!r}.")
+        quantity, parts, times = self._options.quantity, len(melter.parts), len(melter.times)
+        if quantity and _is_all_of(quantity, table, f"{name} {folder} {heading}"):
+            melter.named, quantity = True, None
+        melter.melt(table, layout, quantity)
+        self._add_times(table, layout, melter.times[times:], melter.parts[parts:])
+        self._files.append((Source(table.path, opener.say), name or folder * (folder != owner)))
+        self._layout, self._form = layout, table.form
 
-    def _is_header(self, row: Row) -> bool:
-        """The ids may be numbers, so the header is the first row that is largely made of them."""
-        named = [
-            cell for cell in row.cells if cell in self._known or cell.casefold() in self._known
-        ]
-        enough = 2 * len(named) >= min(len(row.cells), len(self._sensors)) or not any(
-            map(looks_numeric, row.cells)
+    def _opened(
+        self, file: Path | Frame, opener: Opener, owner: str
+    ) -> tuple[Table, Layout | None]:
+        """More of its rows are looked at only if the first few show no layout."""
+
+        def looked_at(rows: float) -> tuple[Table, Layout | None]:
+            table = opener.table(file, "readings", self._options.reading_columns, rows)
+            table.noted = self._whole.noted  # what holds for many files is said of the first
+            table.check_saved()
+            with suppress(*[InputError] * (longer := not table.whole and rows < np.inf)):
+                if (layout := find_layout(table, self._ids, self._options, owner)) or not longer:
+                    return table, layout
+            return looked_at(np.inf)
+
+        return looked_at(SHORT_HEAD + 3 * len(self._ids.everyone))
+
+    def _add_times(self, table: Table, layout: Layout, times: list[Any], parts: list[Any]) -> None:
+        """Dates wait for all the files, since a later one may show their order."""
+        headings = [table.header.get(k) for k in layout.times] if table.header else []
+        keys, timed, counts = tuple(map(key, headings)), times[0].any(), are_counts(times[0])
+
+        def numbers(texts: Any) -> Vector:
+            return pd.to_numeric(texts, errors="coerce") if counts else np.full(len(texts), np.inf)
+
+        seconds = np.concatenate(
+            [numbers(x) if x.dtype == object else x for x in times], dtype=float
         )
-        alone = len(row.cells) == 1 and not looks_numeric(row.cells[0])
-        mostly = (len(named) >= 2 and enough) or alone or logs.is_time(row.cells[0])
-        measured = any(
-            re.fullmatch(r"-?\d+[.,]\d+(e.\d+)?", c, re.IGNORECASE)
-            for c in row.cells
-            if c not in self._known
+        if keys[1:] and keys[0] in TIME_PARTS and keys[:3] != TIME_PARTS[:3]:
+            seconds[:] = np.nan  # these parts make no date
+        elif counts:
+            seconds = from_counts(seconds, "".join(headings), table)
+            counter = keys in ((), ("",), ("index",)) and (np.diff(seconds[1:]) == 1).all()
+            timed = not counter or (isinstance(layout.ids, int) and not layout.transposed)
+        if not timed:  # its rows follow those that its sensors already have
+            ids = np.concatenate([pd.unique(part["id"]) for part in parts])
+            seconds = self._ends[ids].max(initial=0) + np.arange(len(seconds))
+            self._ends[ids] = seconds[-1] + 1
+        self._seconds.append(seconds)
+        self._timed.setdefault(bool(timed), Source(table.path, table.say))
+        if len(self._timed) > 1:
+            said = f"it has no times, so it cannot be joined to {self._timed[True].path}."
+            raise self._timed[False].error(None, f"{said} Add them.")
+
+    def log(self) -> Log:
+        whole, options, melter = self._whole, self._options, self._melter
+        if options.quantity and not melter.named:
+            seen = some([f"{k} holds {some([*x], 8)}" for k, x in melter.labels.items() if x], 4)
+            remedy = f"Choose what is there: {seen}." if seen else "Leave out --quantity."
+            raise whole.error(None, f"no column names the quantity {options.quantity!r}. {remedy}")
+        if all(np.isnan(part["value"]).all() for part in melter.parts):
+            remedy = f"Check the ids, or list the columns in {FLAG}."
+            raise whole.error(None, f"no row holds a sensor's reading. {remedy}")
+        long, layout = melter.long(), self._layout
+        wide = not self._several and (layout.transposed or not isinstance(layout.ids, int))
+        self._starts = np.cumsum([0, *map(len, self._seconds)])
+        long, timed = self._with_times(long, wide)
+        series = _sorted(long[["time", "id", "value"]])
+
+        if self._several:
+            names = melter.numbered([name for _, name in self._files])
+            long[FILE] = names[np.searchsorted(self._starts, long["when"], "right") - 1]
+        check_one_quantity(long, series, melter, whole, self._error, options.quantity)
+        if wide and layout.transposed and (again := long.duplicated(["id", "when"])).any():
+            raise self._error(long[again], "id {id!r} is repeated. Keep one row.")
+        if options.interval and not timed:
+            whole.warn("--interval does nothing, since there are no times.")
+        clock = Clock(series, options.interval if timed else None, options.hold, timed, whole)
+        if wide and not clock.step and (not clock.dated or clock.repeats()):
+            series = series.assign(time=long["when"]).sort_values(["id", "time"])
+            clock = Clock(series, None, options.hold, False, whole)  # the table's own rows say more
+        values, rows = clock.table(len(self._ids.sensors))
+        written: Any = []
+        if self._written and options.hold and timed:
+            written = clock.ticks()[~np.isnan(values).all(axis=1)]
+        elif self._written and not options.hold:  # each row has the time of its first reading
+            firsts = series["time"].groupby(rows).idxmin()
+            written = np.concatenate(melter.times)[long["when"][firsts]]
+        values = values[~np.isnan(values).all(axis=1)] if options.hold else values
+        if advice := gap_advice(values, clock):
+            whole.warn(advice)
+        name_markers(values, whole)
+        return Log(whole, self._form, self._ids.sensors, values, [*written] * any(written), advice)
+
+    def _place(self, readings: Any) -> tuple[Source, int]:
+        """The file and the line of the first of these."""
+        file = np.searchsorted(self._starts, readings["when"].iloc[0], "right") - 1
+        return self._files[file][0], readings["line"].iloc[0]
+
+    def _error(self, readings: Any, text: str) -> InputError:
+        """Of the first of the `readings`, whose sensor takes the place of {id!r}."""
+        (source, line), name = self._place(readings), self._ids.sensors[readings["id"].iloc[0]]
+        return source.error(line, text.replace("{id!r}", repr(name), 1))
+
+    def _with_times(self, long: Any, wide: bool) -> tuple[Any, bool]:
+        """And whether they are true times. Those that cannot be read may still tell rows apart."""
+        seconds, when = np.concatenate(self._seconds), long["when"].to_numpy()
+        blocks, self._seconds = self._melter.times, []
+        is_text = np.concatenate([np.full(len(x), x.dtype == object) for x in blocks])
+        texts = np.concatenate([x for x in blocks if x.dtype == object])
+        if (dates := np.isinf(seconds)).any():
+            seconds[dates] = from_dates(texts[dates[is_text]], self._whole)
+        long["time"] = pd.Series(times := seconds[when], copy=False)
+        if not (unread := np.isnan(times)).any():
+            return long, True in self._timed
+        everyone = np.full(len(seconds), "", object)
+        everyone[is_text] = texts
+        (source, line), odd = self._place(long[unread]), everyone[when[unread]]
+        cause = f"the time {odd[0][:60]!r} cannot be read"
+        remedy = "Write times as 2031-03-01 14:05:00, or in seconds."
+        times = times.copy()
+        times[unread] = -1e15 - pd.factorize(odd)[0]
+        labels, distinct = pd.factorize(times)
+        share = odd.astype(bool).sum() / len(long)
+        fill = len(long) / len(distinct) / long["id"].nunique()  # above 1, readings collide
+        enough = 0 if wide else 0.1 if fill <= 1 else 0.5  # fewer are slips, and are set aside
+        told_apart = (share > 0.5 and wide) or (fill > 0.5 and share >= enough)
+        if told_apart and not (self._options.interval or self._options.hold):
+            source.warn(
+                f"{cause}, so the times are taken in the order in which they come. {remedy}", line
+            )
+            return long.assign(time=labels.astype(float)), False
+        if unread.mean() > 0.5:
+            raise source.error(line, f"{cause}, and the times must be grouped. {remedy}")
+        source.warn(
+            f"{cause}. Set aside {counted(len(odd), 'reading')} with such times. {remedy}", line
         )
-        return bool(named and mostly) and len(set(named)) > len(named) // 2 and not measured
-
-    def _log(self, header: Row | None, options: ReadingOptions) -> logs.Log | None:
-        if options.reading_columns:
-            return logs.listed_log(self._table, options.reading_columns)
-        first = self._plain[-1].cells
-        numbers = first[not looks_numeric(first[0]) :]
-        as_wide = len(numbers) in (len(self._sensors), len(self._everyone)) and all(
-            map(looks_numeric, numbers)
-        )
-        if header or options.transpose or (id_ := logs.id_column(self._table, self._id)) is None:
-            return None
-        if as_wide and any(map(looks_numeric, self._plain[0].cells)):
-            self._table.say(
-                f"Warning: {self._table.path}: column {id_ + 1} is taken for readings, "
-                "but holds ids. If each row is "
-                f"one reading, add {logs.FLAG}, such as time,id,value."
-            )
-            return None
-        return logs.guessed_log(self._table, id_)
-
-    def _is_transposed(self, header: Row | None) -> bool:
-        """Only where a column for each sensor cannot be meant. Where both can, it warns."""
-        table, count = self._table, len(self._sensors)
-        rows = [row for row in self._plain if not header or row.line > header.line]
-        firsts = [self._id(row.cells[0]) for row in rows]
-        labelled = 2 * len(set(firsts) - {None}) > max(len(rows), 2) and not (
-            header and logs.is_time(header.cells[0]) and header.cells[0]
-        )
-        if header:
-            if (
-                not labelled
-                or not set(self._sensors) <= set(firsts)
-                or len(rows) > count + len(self._points)
-            ):
-                return False
-            possible = all(self._id(cell) for cell in header.cells[1:])
-            above = sum(map(bool, map(self._id, header.cells)))
-            evidence = f"the first column lists all {count} sensors, and the header {above}"
-        else:
-            width = max(len(row.cells) for row in rows) - (not looks_numeric(rows[-1].cells[0]))
-            named = labelled and not all(looks_numeric(row.cells[0]) for row in rows[1:])
-            if not (labelled and (named or len(rows) <= count + 2)) and not (
-                len(rows) == count and table.whole
-            ):
-                return False
-            possible, evidence = (
-                width == count and not named,
-                f"there is also a row for each of the {count} sensors",
-            )
-        if possible:
-            table.say(
-                f"Warning: {table.path}: each column is taken for a sensor, but {evidence}. "
-                "If each row is one, add --transpose."
-            )
-        else:
-            table.say(f"{table.path}: each row is a sensor, so it was read as with --transpose.")
-        return not possible
-
-    def _by_rows(self) -> tuple[list[str], Vector]:
-        table = self._table
-        firsts = [row.cells[0] for row in self._plain]
-        labelled = 2 * len({self._known[cell] for cell in firsts if cell in self._known}) > min(
-            len(firsts), len(self._sensors)
-        )
-        labelled = labelled or any(self._id(cell) and not looks_numeric(cell) for cell in firsts)
-        table.split_header(
-            lambda row: False,
-            lambda row: (
-                bool(self._id(row.cells[0])) if labelled else any(map(looks_numeric, row.cells))
-            ),
-        )
-        series: dict[str, array[float]] = {}
-        cells = 0
-        for number, row in enumerate(table.rows()):
-            name = (
-                self._id(row.cells[0])
-                if labelled
-                else next(iter(self._sensors[number : number + 1]), "")
-            )
-            if name == "":
-                raise table.error(
-                    row,
-                    f"no ids start the rows, and there are more than the {number} sensors. "
-                    "Add the ids.",
-                )
-            if name in series:
-                raise table.error(row, f"id {name!r} is repeated. Keep one row.")
-            if name is None or name in self._points:
-                table.set_aside("rows that are no sensor's", row)
-            else:
-                series[name] = array(
-                    "d", (self.cells.reading(row, k, name) for k in range(labelled, len(row.cells)))
-                )
-                self._check_size((cells := max(cells, len(row.cells))) * len(series))
-        if not labelled and len(series) < len(self._sensors):
-            raise table.error(
-                None,
-                f"no ids start the rows, and there are {len(series)} for {len(self._sensors)} "
-                "sensors. Add the ids.",
-            )
-        ids = [name for name in self._sensors if name in series]
-        values = np.full((cells, len(ids)), np.nan)
-        for k, name in enumerate(ids):
-            values[: len(series[name]), k] = series[name]
-        return ids, values
-
-    def _by_columns(self, header: Row | None) -> tuple[list[str], Vector]:
-        table = self._table
-        table.split_header(
-            lambda row: header is not None and row.line == header.line,
-            lambda row: 2 * sum(map(looks_numeric, row.cells)) >= max(len(row.cells), 3),
-        )
-        columns = self._named_columns(table.header) if table.header else self._columns_in_order()
-        values = array("d")
-        headings = table.header.cells if table.header else []
-        clocks = [k for k, cell in enumerate(headings) if logs.is_time(cell) and not self._id(cell)]
-        for row in table.rows():
-            values.extend([self.cells.reading(row, k, name) for name, k in columns.items()])
-            if clocks:
-                self.times.append(" ".join(map(row.get, clocks)))
-            self._check_size(len(values))
-        return list(columns), np.frombuffer(values).reshape(-1, len(columns))
-
-    def _check_size(self, cells: int) -> None:
-        if cells > limits.READINGS:
-            raise self._table.error(
-                None, f"it is past the limit of {limits.READINGS:,} readings. Use a part of it."
-            )
-
-    def _columns_in_order(self) -> Mapping[str, int]:
-        table, sensors = self._table, self._sensors
-        first, width = table.head[0], max(len(row.cells) for row in table.head)
-        timed = not looks_numeric(first.cells[0]) and bool(first.cells[0])
-        if width - timed == len(self._everyone) > len(sensors) and looks_numeric(first.cells[-1]):
-            return self._columns_of_everyone(timed)
-        if width - timed != len(sensors) or not any(map(looks_numeric, first.cells)):
-            raise table.error(
-                first,
-                f"no header names the sensors, and there are {width - timed} columns for "
-                f"{len(sensors)} "
-                "sensors. Put the nodes' ids above the columns; "
-                f"or see --transpose and {logs.FLAG}.",
-            )
-        table.say(f"{table.path}: no header, so the columns are the sensors in their order.")
-        return {name: k + timed for k, name in enumerate(sensors)}
-
-    def _columns_of_everyone(self, first: int) -> Mapping[str, int]:
-        """One column more than there are sensors may also be a count of the times."""
-        table, listed = self._table, some(sorted(self._points), 5)
-        leading = [float(c) for row in table.head if NUMBER.fullmatch(c := row.get(first))]
-        if not first and all(a < b for a, b in pairwise(leading)):
-            raise table.error(
-                None,
-                f"with no header, column 1 could be {self._everyone[0]!r} or, since it only rises, "
-                "the time. Put the nodes' ids above the columns.",
-            )
-        table.say(
-            f"{table.path}: no header, so there is a column for each row of the nodes, in their "
-            f"order. Set aside that of {listed}."
-        )
-        return {n: k for k, n in enumerate(self._everyone, first) if n not in self._points}
-
-    def _named_columns(self, header: Row) -> Mapping[str, int]:
-        table, columns, strangers = self._table, dict[str, int](), []
-        for k, heading in enumerate(header.cells):
-            if (name := self._id(heading)) in columns:
-                raise table.error(header, f"id {name!r} is repeated. Keep one column.")
-            if name and name not in self._points:
-                columns[name] = k
-            elif not name and logs.is_time(heading):
-                table.say(f"{table.path}: column {k + 1} ({heading or 'unnamed'}) holds the times.")
-            elif name or not any(looks_numeric(row.get(k)) for row in table.head):
-                table.say(f"{table.path}: set aside column {k + 1} ({heading or 'unnamed'}).")
-            else:
-                strangers.append(heading)
-        if not columns:
-            raise table.error(
-                header, "no column is a sensor's. Put the nodes' ids above the columns."
-            )
-        if strangers:
-            self._name_strangers(strangers, (name for name in self._sensors if name not in columns))
-        return {name: columns[name] for name in self._sensors if name in columns}
-
-    def _name_strangers(self, headings: list[str], unread: Iterable[str]) -> None:
-        hint = suggest(headings[0], unread, 0.75)
-        self._table.say(
-            f"Warning: {self._table.path}: set aside columns that are no node's: "
-            f"{some(headings, 10)}.{hint}"
-        )
+        return long[~unread].reset_index(drop=True), True

@@ -5,18 +5,21 @@ Only a table's head is held, from which its layout is told. The rest streams pas
 
 from __future__ import annotations
 
+import io
 import math
 import re
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import chain
+from array import array
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
-from distsel import limits
-from distsel.errors import InputError
+from distsel.errors import InputError, Source
 from distsel.readers.cells import BLANKS, GROUPED, NUMBER, UNIT, bare, key, looks_numeric
 from distsel.readers.delimited import COMMENT, Row
+from distsel.readers.found import Found
 from distsel.text import counted, some
 from distsel.validation import suggest
 
@@ -27,43 +30,42 @@ TOTALS = frozenset({"total", "totals", "sum", "mean", "average"})  # a spreadshe
 HEADER_WITHIN = 30  # rows
 HEAD_CELLS = 200_000
 PROGRESS_SECONDS = 1.5
+HOW: dict[str, Any] = {
+    "header": None,
+    "keep_default_na": False,
+    "skip_blank_lines": False,
+    "low_memory": False,
+}
+HOW |= {"skipinitialspace": True, "date_format": "ISO8601"}
+UNPLAIN = re.compile(r"\n\s*(#|//|%|```|[-=_+:]{2})")  # how a comment or a rule starts
 
 
-class Tally:
-    """Lines that were set aside for one reason."""
+class Table(Source):
+    """`head` holds its first rows. After `split_header`, `rows` or `blocks` gives the data."""
 
-    def __init__(self) -> None:
-        self.count = 0
-        self.first: list[int] = []
-
-    def add(self, line: int) -> None:
-        self.count += 1
-        if len(self.first) < 3:
-            self.first.append(line)
-
-
-class Table:
-    """`head` holds its first rows. After `split_header`, `rows` gives all the rows of data."""
-
-    def __init__(self, path: Path, form: str, rows: Iterator[Row], say: Say) -> None:
-        """`form` ends the phrase "12 nodes, in ..."."""
-        self.path, self.form, self.say = path, form, say
+    def __init__(
+        self, path: Path, found: Found, say: Say, spelt: Callable[..., str], rows: float
+    ) -> None:
+        """The head has at most so many `rows`."""
+        super().__init__(path, say)
+        self.spelt = spelt
+        self.form, self._rest, self.notes, self._text = found  # as in "12 nodes, in {form}"
         self.header: Row | None = None
-        self.notes: dict[str, Any] = {}  # what the file says of itself, beside its rows
         self.head: list[Row] = []
-        self._units, self._rest = Row(0, []), rows
-        self._aside: dict[str, Tally] = {}
+        self._units, self._said = Row(0, []), time.monotonic()
+        self._aside: dict[tuple[str, bool], array[int]] = {}
         self._comma_is_decimal: bool | None = None
         cells, self.whole = 0, True  # whether the head is all of it
-        for row in rows:
+        for row in self._rest:
             self.head.append(row)
-            if (cells := cells + len(row.cells)) > HEAD_CELLS and len(self.head) > HEADER_WITHIN:
+            cells += len(row.cells)
+            if len(self.head) > (HEADER_WITHIN if cells > HEAD_CELLS else rows):
                 self.whole = False
                 break
         if not self.head:
             raise InputError(f"{path} is empty. Give it a row for each entry.")
         self._margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in self.head)
-        self.head = [Row(row.line, row.cells[self._margin :]) for row in self.head]
+        self.head = list(self._lined_up(self.head))
 
     def check_saved(self, columns: Collection[int] | None = None) -> None:
         """A workbook's formula with no saved value looks blank. By default, every column counts."""
@@ -74,11 +76,9 @@ class Table:
                 "workbook in a spreadsheet program, and save it again."
             )
 
-    def error(self, row: Row | None, message: str) -> InputError:
+    def error(self, place: Row | None, text: str) -> InputError:
         self.check_saved()  # which would be the true cause
-        return InputError(
-            f"{self.path}{f', line {row.line}' if row and row.line else ''}: {message}"
-        )
+        return super().error(place, text)
 
     def split_header(self, is_header: Test, is_data: Test) -> None:
         """Find the header, if there is one, and set aside titles, comments and a row of units."""
@@ -97,9 +97,9 @@ class Table:
         self.head = [row for row in self.head[start:] if self._is_kept(row)]
         if self.header and len(self.head) > 1 and _is_units(*self.head[:2]):
             self._units = self.head.pop(0)
-            self.set_aside("a row of units", self._units)
-        if self.whole and self.head and key(self.head[-1].cells[0]) in TOTALS:
-            self.set_aside("a row of totals", self.head.pop())
+            self.set_aside("a row of units", [self._units.line])
+        if self.whole and self.head and self._is_total(self.head[-1]):
+            self.head.pop()
         if not self.head:
             raise self.error(None, "there are no rows of data. Add some.")
         for row in titles:
@@ -109,11 +109,11 @@ class Table:
             if wide and not self.header:
                 self.head.insert(0, row)  # too wide for a title: let its mistake be named
             else:
-                self.set_aside("titles and comments", row)
+                self.set_aside("titles and comments", [row.line])
 
     def _is_kept(self, row: Row) -> bool:
         if row.cells[0].startswith(COMMENT) or (self.header and row.cells == self.header.cells):
-            self.set_aside("titles and comments", row)
+            self.set_aside("titles and comments", [row.line])
             return False
         if self.header and len(row.cells) > len(self.header.cells):
             raise self.error(
@@ -123,36 +123,90 @@ class Table:
             )
         return True
 
+    def _is_total(self, last: Row) -> bool:
+        if total := key(last.cells[0]) in TOTALS:
+            self.set_aside("a row of totals", [last.line])
+        return total
+
     def rows(self) -> Iterator[Row]:
         """Once only. At the end, it says what was set aside."""
-        last, said = None, time.monotonic()
-        for count, row in enumerate(chain(self.head, filter(self._is_kept, self._later()))):
-            if last:
-                yield last
-            last = row
-            if count % 4096 == 0 and time.monotonic() > said + PROGRESS_SECONDS:
-                said = time.monotonic()
-                self.say(f"{self.path}: {count:,} rows so far.")
-            if count == limits.TABLE_ROWS:
-                raise self.error(None, f"it is past the limit of {count:,} rows. Use a part of it.")
-        if last and not self.whole and key(last.cells[0]) in TOTALS:
-            self.set_aside("a row of totals", last)
-        elif last:
-            yield last
-        for what, tally in self._aside.items():
-            listed = ("line " if tally.count == 1 else "lines ") + ", ".join(map(str, tally.first))
-            rest = f" and {tally.count - 3:,} more" if tally.count > 3 else ""
-            where = listed + rest if tally.first[0] else counted(tally.count, "row")
-            self.say(f"{self.path}: set aside {what} ({where}).")
+        later = filter(self._is_kept, self._lined_up(self._rest))
+        for row, following in pairwise(chain(self.head, later, [Row(0, [])])):
+            if following.cells or not self._is_total(row):
+                self._show_progress(row.line)
+                yield row
+        self._report()
 
-    def _later(self) -> Iterator[Row]:
-        for row in self._rest:
+    def blocks(self, types: Mapping[int, Any], gaps: list[str]) -> Iterator[Any]:
+        """The same rows, many at a time, as DataFrames with their lines for an index.
+
+        Cells are texts. Where a block allows it, they are of the `types` given for their columns,
+        and in a column of floats the `gaps` are NaN.
+        """
+        import pandas as pd
+
+        left, header = self._margin, self.header or Row(0, [])
+        width = max(len(row.cells) for row in (header, *self.head))
+
+        def parse(data: bytes, delimiter: str, types: Mapping[int, Any] = types) -> Any:
+            kinds = {k: types.get(k - left, object) for k in range(left + width + 8)}
+            # The lines may be ragged, or not of those types.
+            with suppress(ValueError, LookupError, TypeError):
+                frame = pd.read_csv(
+                    io.BytesIO(data),
+                    sep=delimiter.replace(" ", r"\s+"),
+                    dtype={k: kind for k, kind in kinds.items() if kind != "date"},
+                    parse_dates=(dates := [k for k in kinds if kinds[k] == "date"]),
+                    na_values={k: gaps for k in kinds if kinds[k] is float},
+                    **HOW,
+                ).rename(columns=lambda k: k - left)
+                beside = frame.drop(columns=range(width), errors="ignore").to_numpy()
+                texts = [frame[k] for k in (0, width - 1) if frame[k].dtype.kind == "O"]
+                starts = "\n".join(["", *(str(x) for one in texts for x in one.unique().tolist())])
+                again = header.cells and f"\n{header.get(width - 1)}\n" in f"{starts}\n"
+                if all(frame[k - left].dtype.kind == "M" for k in dates):
+                    plain = not (beside.any() or again or UNPLAIN.search(starts))
+                    return frame[list(range(width))] if plain else None
+            return parse(data, delimiter, {}) if types else None
+
+        def framed(rows: list[Row]) -> Any:
+            widest = max([width, *(len(row.cells) for row in rows)])
+            cells = [row.cells + [""] * (widest - len(row.cells)) for row in rows]
+            return pd.DataFrame(cells, [row.line for row in rows], dtype=object)
+
+        batches = iter(lambda: list(islice(self._rest, HEAD_CELLS // width + 1)), [])
+        later = (
+            framed([*filter(self._is_kept, self._lined_up(x))]) if isinstance(x, list) else x
+            for x in (self._text.blocks(parse) if self._text else batches)
+        )
+        blocks: Iterator[Any] = filter(len, chain([framed(self.head)], later))
+        for block, following in pairwise(chain(blocks, [framed([])])):
+            last = Row(block.index[-1], [str(block.iat[-1, 0])])
+            self._show_progress(last.line)
+            yield block[:-1] if not len(following) and self._is_total(last) else block
+        self._report()
+
+    def _show_progress(self, line: int) -> None:
+        if time.monotonic() > self._said + PROGRESS_SECONDS:
+            self._said = time.monotonic()
+            self.note(f"{line:,} lines so far.")
+
+    def _report(self) -> None:
+        for (what, is_data), lines in self._aside.items():
+            listed = ("line " if len(lines) == 1 else "lines ") + ", ".join(map(str, lines[:3]))
+            rest = f" and {len(lines) - 3:,} more" if len(lines) > 3 else ""
+            where = listed + rest if lines[0] else counted(len(lines), "row")
+            (self.warn if is_data else self.note)(f"set aside {what} ({where}).")
+
+    def _lined_up(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for row in rows:
             if self._margin and any(row.cells[: self._margin]):
                 raise self.error(row, "this row starts further left than those above. Line it up.")
             yield Row(row.line, row.cells[self._margin :]) if self._margin else row
 
-    def set_aside(self, what: str, row: Row) -> None:
-        (self._aside.get(what) or self._aside.setdefault(what, Tally())).add(row.line)
+    def set_aside(self, what: str, lines: Collection[int], is_data: bool = False) -> None:
+        if len(lines):
+            self._aside.setdefault((what, is_data), array("q")).extend(lines)
 
     def assign(
         self, roles: str, flag: str, names: Mapping[str, Sequence[str]], numeric: Collection[str]
@@ -167,11 +221,8 @@ class Table:
                 fault = "is repeated." if role in known else f"is not known.{suggest(role, known)}"
                 usual = ", ".join(list(names)[:10])
                 raise InputError(f"{flag}: {role!r} {fault} Use _, and at most once each {usual}.")
-        if max(found.values(), default=0) >= (width := max(len(row.cells) for row in self.head)):
-            raise self.error(
-                None, f"{flag} lists more than its {counted(width, 'column')}. List fewer."
-            )
-        numbers = [k for name, k in found.items() if name in numeric]
+        widest = max(len(row.cells) for row in self.head)
+        numbers = [k for name, k in found.items() if name in numeric and k < widest]
 
         def has_number(row: Row) -> bool:
             return not numbers or any(re.match(r"[-+.\u2212NSEW ]*\d", row.get(k)) for k in numbers)
@@ -182,6 +233,11 @@ class Table:
             )
 
         self.split_header(is_header, has_number)
+        width = max(len(row.cells) for row in (self.header or self.head[0], *self.head))
+        if max(found.values(), default=0) >= width:
+            raise self.error(
+                None, f"{flag} lists more than its {counted(width, 'column')}. List fewer."
+            )
         return found
 
     def columns(
@@ -207,7 +263,7 @@ class Table:
                 )
         if unused:
             listed = ", ".join(self.header.cells[k] for k in unused)
-            self.say(f"{self.path}: set aside the columns {listed}.")
+            self.note(f"set aside the columns {listed}.")
         return found
 
     def number(
@@ -275,5 +331,4 @@ def _is_units(row: Row, below: Row) -> bool:
 def uncommented(row: Row) -> Row:
     if not row.cells[0].startswith(COMMENT):
         return row
-    first = row.cells[0].lstrip("#/% ")
-    return Row(row.line, [first, *row.cells[1:]] if first else row.cells[1:] or [""])
+    return Row(row.line, [row.cells[0].lstrip("#/% ") or "#", *row.cells[1:]])

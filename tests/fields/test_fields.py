@@ -14,6 +14,7 @@ from helpers import TESTS, edited, shared
 
 import distsel
 from distsel.fields.choosing import Judge, best_sensors
+from distsel.fields.faults import departures
 from distsel.fields.model import Field, at_rates, rms
 
 INPUTS = TESTS / "readers/inputs"
@@ -206,6 +207,53 @@ def test_spikes_are_named_and_do_not_shape_the_fit(call):
     assert "s3 reads 81.3, 88.9" in said
     assert distsel.Scenario.load("s.json").network.noise_stds[2] == pytest.approx(0.26, abs=0.02)
     assert "measuring: s6, s1" in out
+
+
+def struck(*blows, size=30.0):
+    """A slow field, with so much added at each place, as in np.s_[5:9, 3]."""
+    values = np.repeat(smooth(60), 5, axis=0) + np.random.default_rng(3).normal(0, 0.2, (300, SIZE))
+    for blow in blows:
+        values[blow] += size
+    return values
+
+
+@pytest.mark.parametrize(
+    ("blows", "removed"),
+    [
+        ([np.s_[40, 3], np.s_[41, 9], np.s_[299, 3]], 3),
+        ([np.s_[40:42, 3]], 0),
+        ([np.s_[40::100, 3], np.s_[41::100, 4], np.s_[90, 4]], 1),
+        ([np.s_[40, 3], np.s_[40, 17]], 0),
+        ([np.s_[40, 3], np.s_[40, 3], np.s_[40, 3], np.s_[41, 3]], 0),
+    ],
+)
+def test_only_a_reading_that_is_alone_in_time_and_place_is_a_spike(blows, removed):
+    assert departures(struck(*blows, size=60))[1].sum() == removed
+
+
+def test_a_loggers_marker_is_no_event_and_a_gap_does_not_cut_one_in_two():
+    values = struck(np.s_[40:43, 3])
+    values[41, 3], values[100:110, 5:7] = np.nan, -999
+    assert np.array_equal(departures(values)[1], values == -999)
+
+
+@pytest.mark.parametrize("rows", [4, 10])
+def test_events_that_one_sensor_alone_sees_get_it_chosen(tables, rows):
+    write("past.csv", struck(*(np.s_[k : k + rows, 7] for k in range(10, 300, 50)), size=-90))
+    assert "s7" in distsel.from_tables(**tables, max_sensors=5).to_dict()["field"]["expected_of"]
+
+
+def test_the_error_to_expect_counts_what_was_removed(call, tables):
+    write("past.csv", struck(np.s_[10::30, 0], size=60))
+    said = call("scenario", *flags(tables), "--max-sensors", 5, "--out", "s.json")[2]
+    found = rebuilt(distsel.solve_central("s.json", problem="ssrls"), "past.csv")["readings"]
+    assert found["by_sensor"]["s0"] > 9
+    assert found["error"] == pytest.approx(found["expected_error"], rel=0.1)
+    assert "with 0 gaps" in said
+    assert float(re.search(r"true field is about (\S+)\. ", said)[1]) < found["error"] / 2
+    with pytest.warns(UserWarning, match="keeps such spikes"):
+        kept = distsel.from_tables(**tables, max_sensors=5, keep_spikes=True)
+    assert "s0" in kept.to_dict()["field"]["expected_of"]
 
 
 def test_a_plan_that_is_no_better_than_chance_gets_a_warning(call):

@@ -27,7 +27,6 @@ import distsel
         ("links-lqi", 0, "higher is better"),
         ("links-lqi", 1, "higher is better"),
         ("nodes-epanet", 0, "EPANET water network"),
-        ("nodes-name-before-number", 0, "--node-columns _,id,longitude,latitude for 'station_n"),
     ],
 )
 def test_a_refusal_names_the_true_cause(typed, folder, number, words):
@@ -38,6 +37,9 @@ def test_a_refusal_names_the_true_cause(typed, folder, number, words):
 
 
 def test_the_advice_for_a_repeated_name_works(typed):
+    assert sorted(places_of(typed("nodes-name-before-number")[0])) == ["1", "2", "3", "4"]
+    with pytest.raises(distsel.InputError, match="_,id,longitude,latitude for 'station_number'"):
+        distsel.from_tables(nodes="nodes.csv", access_point="Ridge")
     document, _ = typed("nodes-name-before-number", more="--node-columns _,id,longitude,latitude")
     assert sorted(places_of(document)) == ["1", "2", "3", "4"]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from central.arrays import Mask, Vector
-from distsel.fields.faults import broken, spikes
+from distsel.errors import Source
+from distsel.fields.faults import are_markers, broken, departures
 from distsel.fields.model import with_fixed_signs
-from distsel.fields.stored import Readings, marks_of
-from distsel.readers.table import Table
+from distsel.fields.stored import Log, Readings, marks_of
 from distsel.text import counted, some
 
 NAMED = 3  # sensors whose spikes get a warning each
@@ -17,34 +17,43 @@ NOISE_FLOOR = 1e-7  # a residual this small, beside the readings, is rounding er
 MOST_FITTED = 1_000_000  # readings; of more, evenly spaced times are fitted
 
 
-def usable_readings(
-    table: Table, columns: list[str], values: Vector, dimension: int | None = None
-) -> Readings:
+def usable_readings(log: Log, dimension: int | None, keep_spikes: bool) -> Readings:
     """Those of the sensors that vary and work, without their spikes.
 
     A user who fixes the `dimension` gets the plain fit, unless spikes would take it over.
     """
+    source, _, columns, values, *_ = log
     spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
     ids = [name for name, span in zip(columns, spans, strict=True) if span > 0]
     read = values[:, spans > 0]
     if not ids:
-        raise table.error(
+        raise source.error(
             None, "no sensor has readings that vary. Add readings, or see --interval."
         )
-    found = spikes(read)
-    if dimension and found.any() and not _flatter_their_sensors(read, found, dimension):
+    far, found = departures(read)
+    if keep_spikes:
+        clean, fate = read, "--keep-spikes keeps such spikes."
+    elif dimension and found.any() and not _flatter_their_sensors(read, found, dimension):
         clean, fate = read, "The fit keeps such spikes. If they are faults, give them to --gap."
     else:
-        clean, fate = np.where(found, np.nan, read), "The fit takes such spikes for gaps."
-    name_spikes(table, ids, read, found, fate)
-    if (faulty := broken(clean)).any():
+        clean = np.where(found, np.nan, read)
+        fate = "The fit leaves out such spikes. If they are real, add --keep-spikes."
+    name_spikes(source, ids, read, found, fate)
+    if (faulty := broken(clean, far) & (not keep_spikes)).any():
         names = [name for name, bad in zip(ids, faulty, strict=True) if bad]
-        table.say(
-            f"Warning: {table.path}: the readings of {some(names, 10)} follow no other sensor's, "
-            "and look like a fault. They are left out of the fit and of the error."
+        source.warn(
+            f"the readings of {some(names, 10)} follow no other sensor's, and look like a fault. "
+            "They are left out of the fit and of the error, unless you add --keep-spikes."
         )
         ids = [name for name in ids if name not in names]
-    return Readings(ids, clean[:, ~faulty], marks_of(read[:, ~faulty]))
+    read, clean = read[:, ~faulty], clean[:, ~faulty]
+    removed = np.isnan(clean) & ~np.isnan(read)
+    removed &= ~are_markers(read, removed)
+    spiked = {
+        k: np.where(removed[k], read[k], clean[k])
+        for k in np.flatnonzero(removed.any(axis=1)).tolist()
+    }
+    return Readings(ids, clean, marks_of(read), np.isnan(read).sum(axis=0), spiked, log.advice)
 
 
 def _flatter_their_sensors(values: Vector, found: Mask, dimension: int) -> bool:
@@ -61,34 +70,34 @@ def _stride(values: Vector) -> int:
     return max(min(-(-values.size // MOST_FITTED), len(values) // 1000), 1)
 
 
-def name_spikes(table: Table, ids: list[str], values: Vector, found: Mask, fate: str) -> None:
+def name_spikes(source: Source, ids: list[str], values: Vector, found: Mask, fate: str) -> None:
     for number, k in enumerate(sensors := np.flatnonzero(found.any(axis=0))):
         if number == NAMED:
             more = some([ids[k] for k in sensors[NAMED:]], 10)
-            table.say(f"Warning: {table.path}: these have such spikes too: {more}.")
+            source.warn(f"these have such spikes too: {more}.")
             break
         odd, rest = [f"{x:g}" for x in values[found[:, k], k]], values[~found[:, k], k]
-        table.say(
-            f"Warning: {table.path}: {ids[k]} reads {some(odd, 3)}, while its other readings lie "
+        source.warn(
+            f"{ids[k]} reads {some(odd, 3)}, while its other readings lie "
             f"from {np.nanmin(rest):g} to {np.nanmax(rest):g}. {fate}"
         )
 
 
 def fit_sensors(
-    table: Table, readings: Readings, dimension: int
+    log: Log, readings: Readings, dimension: int
 ) -> dict[str, tuple[list[float], float]]:
     """By id, the regressor and the noise of each sensor that has readings."""
-    columns, values, _ = readings
-    times, gaps = len(values), np.isnan(values).sum(axis=0)
+    source, columns, values = log.source, readings.ids, readings.values
+    times, gaps = len(values), readings.gaps
     if (stride := _stride(values)) > 1:
         values = values[::stride]
-        table.say(f"{table.path}: the fit uses one time in {stride}, which is ample.")
+        source.note(f"the fit uses one time in {stride}, which is ample.")
     spans = np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
     varied = (np.isfinite(values).sum(axis=0) > dimension + 1) & (spans > 0)
     if varied.sum() <= dimension:
         counts = np.isfinite(values).sum(axis=0) * (spans > 0)
         lower = any((counts > d + 1).sum() > d for d in range(1, dimension))
-        raise table.error(
+        raise source.error(
             None,
             f"a fit of {counted(dimension, 'component')} needs {dimension + 1} sensors with "
             f"{dimension + 2} or more readings that vary, and there are {varied.sum()}. "
@@ -97,10 +106,10 @@ def fit_sensors(
     ids = [name for name, kept in zip(columns, varied, strict=True) if kept]
     loadings, noise, explained = fit(values[:, varied], dimension)
     if (exact := noise <= NOISE_FLOOR * spans[varied]).any():
-        raise table.error(None, _why_exact(ids, values[:, varied], int(exact.argmax()), dimension))
-    table.say(
-        f"{table.path}: {times:,} readings of {len(ids):,} sensors, in "
-        f"{table.form}, with {counted(int(gaps[varied].sum()), 'gap')}. "
+        raise source.error(None, _why_exact(ids, values[:, varied], int(exact.argmax()), dimension))
+    source.note(
+        f"{times:,} readings of {len(ids):,} sensors, in "
+        f"{log.form}, with {counted(int(gaps[varied].sum()), 'gap')}. "
         f"The fit of {counted(dimension, 'component')} explains {explained:.1%} of their variance."
     )
     return dict(zip(ids, zip(loadings.tolist(), noise.tolist(), strict=True), strict=True))
