@@ -14,7 +14,7 @@ from distsel.documents.lifetime import Lifetime
 from distsel.documents.replay import Replay
 from distsel.documents.result import Result
 from distsel.documents.schedule import Schedule
-from distsel.errors import InputError, warn
+from distsel.errors import InputError
 from distsel.making.gamma import made_from_tables
 from distsel.readers.assembly import TableOptions
 from distsel.runs.interruption import PythonCall
@@ -49,20 +49,15 @@ def from_tables(**options: Any) -> Scenario:
     Without `rms` or `max_sensors`, gamma stays as it is given.
     """
     try:
-        return made_from_tables(validate_keywords(TableOptions, options), _heed)
+        return made_from_tables(validate_keywords(TableOptions, options), lambda note: None)
     except (Infeasible, NoPlan) as error:
         raise InputError(str(error)) from None
-
-
-def _heed(note: str) -> None:
-    if note.startswith("Warning: "):
-        warn(note.removeprefix("Warning: "))
 
 
 def replay(result: Result | str | PathLike[str], **options: Any) -> Replay:
     """Run a result's plan packet by packet. Ctrl-C keeps the slots so far."""
     with PythonCall() as interruption:
-        return commands.replay(result, options, User(interruption, _heed))
+        return commands.replay(result, options, User(interruption))
 
 
 def schedule(result: Result | str | PathLike[str], **options: Any) -> Schedule:

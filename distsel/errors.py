@@ -31,7 +31,7 @@ class Source:
             self.say(f"{self.path}: {text}")
 
     def warn(self, text: str, place: Any = None) -> None:
-        self.say(f"Warning: {self._at(place)}: {text}")
+        warn(f"{self._at(place)}: {text}")
 
     def error(self, place: Any, text: str) -> InputError:
         return InputError(f"{self._at(place)}: {text}")

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from distsel.errors import warn
 from distsel.report.terminal import say, show, speaking
 from distsel.studies.design import Design
 from distsel.studies.outcome import checked_design, finished
@@ -24,7 +25,7 @@ def study(given: dict[str, Any], engine: MpiEngine | None) -> int:
     workers = cores() if given["workers"] is None else given["workers"]
     design, folder = checked_design(given["study"], given["quick"], workers), given["out"]
     for warning in design.warnings:
-        say(f"Warning: {warning}")
+        warn(f"{warning}")
     with alone_in(folder):
         store = Store(folder, design, given["overwrite"], given["redo_edited"])
         return _run_study(design, store, folder, engine.hosts - 1 if engine else workers, engine)

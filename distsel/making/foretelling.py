@@ -11,7 +11,7 @@ import central
 from central import Infeasible, Plan, SolverFailure
 from central.arrays import Indices, Mask, Vector
 from central.feasibility import check_required, round_up
-from distsel.errors import InputError
+from distsel.errors import InputError, warn
 from distsel.fields.choosing import FEWEST_TIMES, Judge, best_sensors, qr_pivots
 from distsel.fields.design import MOST_DIMENSIONS, SLACK, design
 from distsel.fields.model import Field
@@ -41,7 +41,7 @@ class _Choice:
         net, self._seed = problem.network, options.seed
         self.places = np.array([place[name] for name in readings.ids])
         routed = net.reach_access_point(problem.alive[net.senders] & (net.reliabilities >= FAINT))
-        self.usable: Mask = (problem.alive & (routed | (options.problem == "sensors")))[self.places]
+        self.usable: Mask = (problem.alive & (routed | (not options.rules.has_routes)))[self.places]
         self.required: Mask = net.marking(net.required)[self.places]
         self.advice = readings.advice
         self.judge = Judge(readings.values)
@@ -69,7 +69,7 @@ def with_field(
 ) -> Scenario:
     """The scenario as it is, with what a rebuild needs. It warns of a plan that is no good."""
     field = record(model := Field.fit(readings.values), readings)
-    quick = scenario.network.dimension <= 2 * MOST_DIMENSIONS and options.problem != "links"
+    quick = scenario.network.dimension <= 2 * MOST_DIMENSIONS and options.rules.has_gamma
     if len(readings.values) >= FEWEST_TIMES and quick and (plan := _any_plan(scenario, options)):
         choice = _Choice(scenario, readings, options)
         rates = choice.readings_a_slot(scenario, plan)
@@ -79,8 +79,8 @@ def with_field(
         if 0 < len(sensors) < choice.usable.sum():
             chance = choice.judge.chance(len(sensors), choice.usable, options.seed)
             if error >= chance:
-                say(
-                    f"Warning: that plan is no better than chance: as many sensors at random give "
+                warn(
+                    f"that plan is no better than chance: as many sensors at random give "
                     f"{chance:.3g}. What the fit leaves out moves together, so its sensors are not "
                     "the independent witnesses that gamma counts on. Leave out --dim and --gamma, "
                     "and give --rms or --max-sensors."
@@ -211,11 +211,11 @@ def _solved(
         if plan.rates[places[chosen]].min() > FULL_RATE or "max_rate" in options.model_fields_set:
             break
     if (measuring := np.count_nonzero(plan.rates[places])) > len(chosen):
-        say(
-            f"Warning: the plan has {measuring} sensors, not {len(chosen)}. "
+        warn(
+            f"the plan has {measuring} sensors, not {len(chosen)}. "
             + (
                 "In --problem ssls a forwarder must measure too; ssrls allows relays."
-                if options.problem == "ssls"
+                if options.rules.rates_cap_links
                 else "Others stand in where the best have weak routes or batteries."
             )
         )
@@ -253,10 +253,9 @@ def _expecting(
         f"({some(ids, 12)}), while the field behaves as it did in these readings."
     )
     if f"{error:.3g}" != f"{without:.3g}":
-        say(
-            "Warning: "
-            * (error > 1.1 * without)
-            + f"{error:.3g} counts the spikes that were removed, as a replay would. If they are "
+        tell = warn if error > 1.1 * without else say
+        tell(
+            f"{error:.3g} counts the spikes that were removed, as a replay would. If they are "
             f"faults, the error in the true field is about {without:.3g}. If they are real, add "
             "--keep-spikes, so that the choice of sensors heeds them."
         )

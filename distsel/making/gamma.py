@@ -9,7 +9,8 @@ import numpy as np
 
 from central.criteria import CRITERIA
 from central.feasibility import round_up
-from distsel.errors import InputError
+from central.kinds import RULES
+from distsel.errors import InputError, warn
 from distsel.making.foretelling import with_chosen_sensors, with_field
 from distsel.options import CentralOptions
 from distsel.posing.problem import HEADROOM, check_solver, gamma_needed, pose, with_gamma
@@ -40,8 +41,8 @@ def made_from_tables(tables: TableOptions, say: Say, any_gamma: bool = False) ->
         return scenario
     prior = round(CRITERIA[options.criterion].of(np.eye(scenario.network.dimension)), 9)
     if scenario.gamma >= prior:
-        say(
-            f"Warning: gamma {scenario.gamma:g} is above the field's own variance: guessing the "
+        warn(
+            f"gamma {scenario.gamma:g} is above the field's own variance: guessing the "
             f"mean already has an error of {prior:g}. One slot's estimate is then worth little, "
             "and must be averaged over many slots. "
             "A lower --dim, a higher --max-rate or more sensors would help."
@@ -62,7 +63,7 @@ def _check_rms(given: Mapping[str, Any]) -> None:
     for name, flag in (("dim", "--dim"), ("gamma", "--gamma"), ("max_sensors", "--max-sensors")):
         if given.get(name):
             raise InputError(f"--rms takes the place of {flag}. Keep one.")
-    if given.get("problem") == "links":
+    if RULES[given.get("problem", "ssls")].all_measure:
         raise InputError(
             "--rms chooses sensors, and in --problem links they all measure. Keep one."
         )
@@ -85,5 +86,5 @@ def reachable(scenario: Scenario, options: CentralOptions, say: Callable[[str], 
             f"{gamma:g}, about {HEADROOM:g} times that. Give --gamma or --max-sensors to choose."
         )
         return with_gamma(scenario, gamma)
-    say("Warning: no gamma was found that this network reaches. `distsel central` tells why.")
+    warn("no gamma was found that this network reaches. `distsel central` tells why.")
     return scenario

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from central.problem import CriterionName, Kind
-from distsel.errors import InputError
+from distsel.errors import InputError, warn
 from distsel.fields.fitting import fit_sensors, usable_readings
 from distsel.fields.stored import Readings
 from distsel.options import NetworkOptions, ReadingOptions, TableSource
@@ -58,7 +58,7 @@ class TableOptions(ReadingOptions, NetworkOptions):
 
 def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | None]:
     """Where the options choose sensors, the regressors are still zero, and no rate is filled in."""
-    _refuse_idle_options(options, say)
+    _refuse_idle_options(options)
     opener, given = Opener(options.encoding, say), options.model_dump(exclude_unset=True)
     node_table, link_table = _opened(options, opener)
     nodes: dict[str, dict[str, Any]] = {}
@@ -86,7 +86,7 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
         spellings: dict[str, str] = {}
         for name in mentioned if not nodes else ():
             if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
-                say(f"Warning: {first!r} and {name!r} look alike, but are taken as two nodes.")
+                warn(f"{first!r} and {name!r} look alike, but are taken as two nodes.")
         nodes = nodes or {name: {"id": name} for name in sorted(mentioned, key=natural)}
     else:
         for name, node in nodes.items():
@@ -135,8 +135,8 @@ def _opened(options: TableOptions, opener: Opener) -> tuple[Table | None, Table 
         if nodes.notes["has links"] and not modelled:
             return nodes, opener.table(options.nodes, "links")
         remedy = " To use it, leave out --radius and --beta." * nodes.notes["has links"]
-        nodes.say(
-            f"Warning: {nodes.path}: its radio medium ({medium}) is set aside, and the links "
+        nodes.warn(
+            f"{nodes.path}: its radio medium ({medium}) is set aside, and the links "
             f"follow from the paper's model at --radius {options.radius:g}.{remedy}"
         )
     return nodes, links
@@ -150,7 +150,7 @@ def _among(name: str, ids: Collection[str]) -> str:
     return next((one for one in alike if float(one) == float(name)), name)
 
 
-def _refuse_idle_options(options: TableOptions, say: Say) -> None:
+def _refuse_idle_options(options: TableOptions) -> None:
     if not options.nodes and not options.links:
         raise InputError("Tables need --nodes, --links or both. Add one, or draw a random network.")
     reasons = dict.fromkeys(("sensors", "access_points", "side"), "shapes a random network")
@@ -162,7 +162,7 @@ def _refuse_idle_options(options: TableOptions, say: Say) -> None:
         for name in (
             options.model_fields_set.intersection(names) if not getattr(options, table) else ()
         ):
-            say(f"Warning: {flag(name)} does nothing without {flag(table)}.")
+            warn(f"{flag(name)} does nothing without {flag(table)}.")
     for name, reason in reasons.items():
         if name in options.model_fields_set:
             hints = {"access_points": " To name an access point, use --access-point ID."}
@@ -204,7 +204,7 @@ def _fill_regressors(
             size = f"{len(readings.values):,} readings of {len(readings.ids):,} sensors"
             log.source.note(f"{size}, with {counted(int(readings.gaps.sum()), 'gap')}.")
             if any("noise_std" in node for node in sensors.values()):
-                say("Warning: the nodes' noise_std is replaced by what the readings show.")
+                warn("the nodes' noise_std is replaced by what the readings show.")
         fitted = {} if options.chooses_sensors else fit_sensors(log, readings, options.dim)
         for name, node in sensors.items():
             node["regressor"], noise = fitted.get(name, ([0.0] * options.dim, 1.0))

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from distsel import limits
-from distsel.errors import InputError
+from distsel.errors import InputError, warn
 from distsel.files import count_lines, first_bytes, open_text
 from distsel.options import Frame
 from distsel.readers.cells import folded
@@ -61,8 +61,8 @@ class Opener:
             unicodedata.normalize("NFC", text), alike if loosely else text
         )
         if first != text:
-            self.say(
-                f"Warning: {first!a} and {text!a} are two Unicode spellings of {first}. "
+            warn(
+                f"{first!a} and {text!a} are two Unicode spellings of {first}. "
                 "They are taken as one."
             )
         return first

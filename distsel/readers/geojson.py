@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from distsel.errors import warn
 from distsel.files import read_text
 from distsel.readers.cells import key
 from distsel.readers.found import Found, foreign, parsing, rows_of
@@ -62,7 +63,7 @@ def _places(
     if crs := document.get("crs"):
         from pyproj import Transformer
 
-        system = _system(path, crs, say)
+        system = _system(path, crs)
         if (
             not system
             or system.is_engineering
@@ -87,7 +88,7 @@ def _in_true_metres(system: Any, place: list[float]) -> bool:
     return all(abs(s - 1) < TRUE for s in (factors.meridional_scale, factors.parallel_scale))
 
 
-def _system(path: Path, crs: Any, say: Say) -> Any:
+def _system(path: Path, crs: Any) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
@@ -96,8 +97,8 @@ def _system(path: Path, crs: Any, say: Say) -> Any:
     with suppress(CRSError):
         if re.search(r"\d", str(name)):  # PROJ would take a mere word for any name that holds it
             return CRS.from_user_input(name)
-    say(
-        f"Warning: {path}: its crs, {str(name)[:80]!r}, is not known, so the positions are taken "
+    warn(
+        f"{path}: its crs, {str(name)[:80]!r}, is not known, so the positions are taken "
         "as lengths. If they are on a map, name its crs, as in EPSG:4326."
     )
     return None

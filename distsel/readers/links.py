@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsel import limits
+from distsel.errors import warn
 from distsel.readers.link_layouts import FLAG, Entry, Layout, find_layout
 from distsel.readers.table import Table
 from distsel.scenarios.geometry import reliability
@@ -121,7 +122,7 @@ def _converter(
     """From an entry to its reliability; None for a blank. It notes the signals that count as 0."""
     floor = wishes.sensitivity or USUAL_SENSITIVITY
     if wishes.sensitivity and layout.measure != "rssi":
-        table.say("Warning: --sensitivity does nothing unless the links are signal strengths.")
+        warn("--sensitivity does nothing unless the links are signal strengths.")
     measure, radius = layout.measure, wishes.radius
     if measure == "distance" and radius is None:
         raise table.error(

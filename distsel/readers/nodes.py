@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from distsel import limits
+from distsel.errors import warn
 from distsel.readers.cells import degrees, folded, key, looks_numeric
 from distsel.readers.degrees import looks_like_degrees, project
 from distsel.readers.delimited import Row
@@ -195,8 +196,9 @@ def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, i
         said = f"{table.path}: the column {table.header.cells[0]!r} is taken for the ids."
         if all(map(looks_numeric, firsts)) and not words & NUMBERINGS:
             roles = _roles({name: k for name, k in columns.items() if name != "id"})
-            said = f"Warning: {said} If it is a measurement, add {FLAG} {roles}."
-        table.say(said)
+            warn(f"{said} If it is a measurement, add {FLAG} {roles}.")
+        else:
+            table.say(said)
     return columns
 
 

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from central.feasibility import round_up
+from central.kinds import RULES
 from distsel.documents.plans import plan_from
 from distsel.documents.result import Result
 from distsel.documents.schedule import Schedule
@@ -127,7 +128,7 @@ def _refuse_unfit(document: Mapping[str, Any]) -> None:
     settings, status = document["settings"], document["status"].replace("_", " ")
     if not document["plan"]["rates"]:
         raise InputError(f"This result has no plan ({status}). Schedule one that has.")
-    if settings["problem"] == "sensors":
+    if not RULES[settings["problem"]].has_routes:
         raise InputError("This result has no routes. Solve it without --problem sensors.")
     if settings["relaxed"]:
         raise InputError(
