@@ -338,7 +338,6 @@ def two_quantities(names=("temp", "hum"), late=0, other=lambda x: 90 - 2 * x, ev
         {"names": ("pm25", "pm10"), "other": lambda x: x + 0.1},
         {"names": ("pm25", "pm10"), "other": lambda x: x + 0.1, "late": 1},
     ],
-    ids=str,
 )
 def test_a_column_that_tells_readings_apart_names_the_quantity(how):
     rows, (wanted, other) = two_quantities(**how), how.get("names", ("temp", "hum"))
