@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from readers.test_tables import hearing
 
 import distsel
 from distsel import InputError, limits
@@ -40,13 +41,8 @@ def read(tables, said=None, ids=IDS, written=False, **options):
     given = ReadingOptions(
         **{"readings": [*tables] if isinstance(tables, dict) else tables} | options
     )
-    return read_log(
-        Opener(None, (said if said is not None else []).append),
-        ids,
-        [*ids, "g"],
-        given,
-        written=written,
-    )
+    with hearing(said) as say:
+        return read_log(Opener(None, say), ids, [*ids, "g"], given, written=written)
 
 
 def reads_rightly(tables, **options):

@@ -2,6 +2,8 @@
 
 import gzip
 import tempfile
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distsel import InputError, limits
+from distsel.errors import Caution
 from distsel.readers.assembly import TableOptions, from_tables
 
 NODES = "id,x,y\n007,0.5,1\n14-15-92,1.25,0\nsüd,2,-0.5\nAP,0,0\n"
@@ -18,12 +21,21 @@ LINKS = "src,dst,pdr\n007,AP,0.75\n007,süd,0.5\nsüd,007,0.25\n14-15-92,AP,1\n"
 READINGS = "007,14-15-92,süd\n1,2.5,3\n2,4,5.5\n3,6.5,8\n4,7,12\n5,11,14.5\n"
 
 
+@contextmanager
+def hearing(said):
+    """Gives a `say`. Its notes and the warnings go to `said`, as the command prints them."""
+    said = [] if said is None else said
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", Caution)
+        warnings.showwarning = lambda text, *_: said.append(f"Warning: {text}")
+        yield said.append
+
+
 def read(points=("AP",), said=None, **options):
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, hearing(said) as say:
         for name in options.keys() & {"nodes", "links", "readings"}:
             content, options[name] = options[name], Path(folder, f"{name}.csv")
             options[name].write_bytes(content if isinstance(content, bytes) else content.encode())
-        say = (said if said is not None else []).append
         return from_tables(TableOptions(access_point=list(points), **options), say)[0].to_dict()
 
 
