@@ -28,6 +28,9 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def __bool__(self) -> bool:
+        return bool(self.cells)
+
     def get(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
@@ -162,7 +165,7 @@ def _quoted(path: Path, number: int, lines: Iterator[str], delimiter: str) -> li
     return [cell.strip() for cell in cells]
 
 
-def trimmed(number: int, cells: list[str]) -> Row | None:
+def trimmed(number: int, cells: list[str]) -> Row:
     while cells and not cells[-1]:
         cells.pop()
-    return Row(number, cells) if cells else None
+    return Row(number, cells)

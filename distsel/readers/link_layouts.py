@@ -88,7 +88,6 @@ def _is_header(row: Row) -> bool:
 
 
 def _by_header(table: Table, radius_given: bool) -> dict[str, int]:
-    assert table.header
     keys = [key(cell) for cell in table.header.cells]
     measure = next((name for name in MEASURES if set(keys) & set(COLUMNS[name])), None)
     if measure != "reliability" and (sign := next(filter(OF_PACKETS.fullmatch, keys), None)):

@@ -48,7 +48,7 @@ class Melter:
     def melt(self, table: Table, layout: Layout, quantity: str | None) -> None:
         """With a `quantity`, only the rows in which some other column names it."""
         self._table, self._gap_words, self._strangers = table, Counter[str](), dict[str, None]()
-        header, first, count = table.header or Row(0, []), sum(map(len, self.times)), 0
+        header, first, count = table.header, sum(map(len, self.times)), 0
         across = len(table.head[0].cells) - 1 if layout.transposed else len(layout.values)
         self._check_size(across * (table.notes.get("lines", 0) - table.head[0].line))
         widest, self._read = 0, dict[str, tuple[float, int, str]]()
@@ -147,7 +147,7 @@ class Melter:
         """By column; and which rows are of the quantity."""
         labels, chosen = {}, np.full(len(block), not quantity)
         for k in columns:
-            column = f"the column {(self._table.header or Row(0, [])).get(k) or k + 1!r}"
+            column = f"the column {self._table.header.get(k) or k + 1!r}"
             if (seen := self.labels.setdefault(column, {})) is None and not quantity:
                 continue
             codes, texts = _distinct(block[k])

@@ -166,7 +166,6 @@ def _is_header(row: Row) -> bool:
 
 def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, int]:
     """With no column named for them, the ids are the first column, if it can hold nothing else."""
-    assert table.header
     axes = list(map(_axis, table.header.cells))
     guessed = {axis: k for k, axis in enumerate(axes) if axis and axes.count(axis) == 1}
     firsts, named = [row.cells[0] for row in table.head], key(table.header.cells[0])
@@ -215,10 +214,9 @@ def _roles(columns: dict[str, int]) -> str:
 
 def _other_ids(table: Table, rows: list[Row], columns: dict[str, int]) -> list[str]:
     """The ways to take the ids from another column, whose cells all differ."""
-    headings = table.header.cells if table.header else []
     return [
         f"{FLAG} {_roles(columns | {'id': k})} for {heading!r}"
-        for k, heading in enumerate(headings)
+        for k, heading in enumerate(table.header.cells)
         if k not in columns.values() and _could_be_ids([row.get(k) for row in rows])
         if not set(key(heading).split("_")) & MEASURED
     ]
@@ -284,7 +282,7 @@ def _axes(table: Table, columns: dict[str, int]) -> list[str]:
 
 
 def _warn_of_mixed_units(table: Table, columns: list[int]) -> None:
-    headings = [table.header.get(k) for k in columns] if table.header else []
+    headings = [table.header.get(k) for k in columns]
     units = {unit[1].lower() for text in headings if (unit := re.search(r"[(\[](.+)[)\]]", text))}
     if len(units) > 1:
         table.warn(

@@ -175,7 +175,7 @@ def _is_series(rows: list[Row]) -> bool:
 def _time_columns(table: Table, columns: list[int]) -> list[int]:
     """Of these columns, those that make up the time. Dates come before a heading's word."""
     typical = max(table.head[:50], key=lambda row: sum(map(bool, row.cells)))
-    keys = {k: key(table.header.get(k)) for k in columns} if table.header else {}
+    keys = {k: key(table.header.get(k)) for k in columns if table.header}
     named = sorted((k for k in keys if is_time(keys[k])), key=lambda k: keys[k] in WEAK)
     dated = sorted((k for k in columns if is_dated(typical.get(k))), key=lambda k: k not in named)
     days = [k for k in dated if ":" not in typical.get(k)]
@@ -206,7 +206,6 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
     width = len(table.head[-1].cells)
     least = min(width, 2) - 1 if column is None else max(column, 2)
     table.split_header(lambda row: len(row.cells) > least and not has_digits(row), has_digits)
-    headings = table.header or Row(0, [])
     others = [k for k in range(max(len(row.cells) for row in table.head[:50])) if k != column]
     times = _time_columns(table, others) or others[: len(others) > 1]
     roles = dict(zip(times[::-1], ("time", "date"), strict=False))
@@ -216,7 +215,7 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
         listed = roles | {value: "value"}
         return f"{FLAG} " + ",".join(listed.get(k, "_") for k in range(max(listed) + 1))
 
-    keys = {k: key(headings.get(k)) for k in others if k not in times}
+    keys = {k: key(table.header.get(k)) for k in others if k not in times}
     numbers = [k for k in keys if any(is_reading(row.get(k)) for row in table.head)]
     likely = [k for k in numbers if quantity and keys[k] == key(quantity)]
     likely = likely or [k for k in numbers if keys[k] in ("value", "reading")][:1]
@@ -226,7 +225,7 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
         raise table.error(None, f"no column holds the values. List the columns in {FLAG}.")
     bare = [k for k in likely if any(NUMBER.fullmatch(row.get(k)) for row in table.head)] or likely
     if len(bare) != 1 and (table.header or not likely):
-        ways = [f"{flag(k)} for {headings.get(k) or k + 1!r}" for k in likely or numbers]
+        ways = [f"{flag(k)} for {table.header.get(k) or k + 1!r}" for k in likely or numbers]
         raise table.error(
             table.header, f"several columns could hold the values. Choose one: {some(ways, 8)}."
         )
@@ -236,8 +235,8 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
             f"column {value + 1} is taken for the values, of {len(likely)} that "
             f"could hold them. {FLAG} can choose another."
         )
-    how = f"with the times under {', '.join(map(headings.get, times))}" * (len(times) > 2)
-    heading = f", and the values under {headings.get(value)!r}" if table.header else ""
+    how = f"with the times under {', '.join(map(table.header.get, times))}" * (len(times) > 2)
+    heading = f", and the values under {table.header.get(value)!r}" if table.header else ""
     whose = " of the sensor in the file's name" * (column is None)
     table.note(f"a row for each reading{whose}, read {how or f'as {flag(value)}'}{heading}.")
     return Layout(times, id_, [value])
@@ -245,7 +244,7 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
 
 def _varies(table: Table, column: int, id_: int | None) -> bool:
     """As a reading does. A coordinate stands still, and a counter rises in whole numbers."""
-    heading, last, changes = (table.header or Row(0, [])).get(column), dict[str, float](), set()
+    heading, last, changes = table.header.get(column), dict[str, float](), set()
     words = key(heading).split("_")
     timely = bool(heading) and (is_time(heading) or key(heading) in TIME_PARTS)
     if words[0] in OF_THE_NODE or (

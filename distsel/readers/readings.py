@@ -123,7 +123,7 @@ class _Reader:
                 f"Put their ids above the columns; or see --transpose and {FLAG}.",
             )
         name = re.sub(rf"(?i)(?<![^\W_]){re.escape(owner)}(?![^\W_])", "", name).strip("-_. ")
-        heading = table.header.get(layout.values[0]) if table.header and layout.values else ""
+        heading = table.header.get(layout.values[0]) if layout.values else ""
         compared = layout.ids == [owner] and heading and not ids.within(heading)
         if compared and key(first := self._headings.setdefault(name, heading)) != key(heading):
             table.warn(f"its values are under {heading!r}, and others' under {first!r}.")

@@ -50,9 +50,9 @@ class Table(Source):
         super().__init__(path, say)
         self.spelt = spelt
         self.form, self._rest, self.notes, self._text = found  # as in "12 nodes, in {form}"
-        self.header: Row | None = None
+        self.header = self._units = Row(0, [])  # empty, if the table has none
         self.head: list[Row] = []
-        self._units, self._said = Row(0, []), time.monotonic()
+        self._said = time.monotonic()
         self._aside: dict[tuple[str, bool], array[int]] = {}
         self._comma_is_decimal: bool | None = None
         cells, self.whole = 0, True  # whether the head is all of it
@@ -112,7 +112,7 @@ class Table(Source):
                 self.set_aside("titles and comments", [row.line])
 
     def _is_kept(self, row: Row) -> bool:
-        if row.cells[0].startswith(COMMENT) or (self.header and row.cells == self.header.cells):
+        if row.cells[0].startswith(COMMENT) or row.cells == self.header.cells:
             self.set_aside("titles and comments", [row.line])
             return False
         if self.header and len(row.cells) > len(self.header.cells):
@@ -132,7 +132,7 @@ class Table(Source):
         """Once only. At the end, it says what was set aside."""
         later = filter(self._is_kept, self._lined_up(self._rest))
         for row, following in pairwise(chain(self.head, later, [Row(0, [])])):
-            if following.cells or not self._is_total(row):
+            if following or not self._is_total(row):
                 self._show_progress(row.line)
                 yield row
         self._report()
@@ -145,7 +145,7 @@ class Table(Source):
         """
         import pandas as pd
 
-        left, header = self._margin, self.header or Row(0, [])
+        left, header = self._margin, self.header
         width = max(len(row.cells) for row in (header, *self.head))
 
         def parse(data: bytes, delimiter: str, types: Mapping[int, Any] = types) -> Any:
@@ -163,7 +163,7 @@ class Table(Source):
                 beside = frame.drop(columns=range(width), errors="ignore").to_numpy()
                 texts = [frame[k] for k in (0, width - 1) if frame[k].dtype.kind == "O"]
                 starts = "\n".join(["", *(str(x) for one in texts for x in one.unique().tolist())])
-                again = header.cells and f"\n{header.get(width - 1)}\n" in f"{starts}\n"
+                again = header and f"\n{header.get(width - 1)}\n" in f"{starts}\n"
                 if all(frame[k - left].dtype.kind == "M" for k in dates):
                     plain = not (beside.any() or again or UNPLAIN.search(starts))
                     return frame[list(range(width))] if plain else None
@@ -233,7 +233,7 @@ class Table(Source):
             )
 
         self.split_header(is_header, has_number)
-        width = max(len(row.cells) for row in (self.header or self.head[0], *self.head))
+        width = max(len(row.cells) for row in (self.header, *self.head))
         if max(found.values(), default=0) >= width:
             raise self.error(
                 None, f"{flag} lists more than its {counted(width, 'column')}. List fewer."
@@ -244,7 +244,6 @@ class Table(Source):
         self, names: Mapping[str, Sequence[str]], guessed: Mapping[str, int] = {}
     ) -> dict[str, int]:
         """Where each known column is. Of several spellings in one header, the first listed wins."""
-        assert self.header is not None
         keys = [key(cell) for cell in self.header.cells]
         found = {}
         for name, spellings in names.items():
@@ -282,15 +281,14 @@ class Table(Source):
         return self._fraction(row, column, name, value) if fraction else value
 
     def in_percent(self, column: int | None) -> bool:
-        heading = (self.header.get(column) if self.header else "") + self._units.get(column)
+        heading = self.header.get(column) + self._units.get(column)
         return "%" in heading or "percent" in heading.lower() or "pct" in heading.lower()
 
     def _fraction(self, row: Row, column: int | None, name: str, value: float) -> float:
         cell = row.get(column)
         percent = cell.endswith("%") or self.in_percent(column)
         if value > 1 and not percent:
-            heading = self.header.get(column) if self.header else ""
-            hint = f'If the column is in percent, name it "{heading or name} %".'
+            hint = f'If the column is in percent, name it "{self.header.get(column) or name} %".'
             raise self.error(row, f"{name} {cell} is above 1. {hint}")
         if not 0 <= value <= (100 if percent else 1):
             raise self.error(
