@@ -6,7 +6,7 @@ import csv
 import re
 import weakref
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -30,6 +30,10 @@ class Row(NamedTuple):
 
     def __bool__(self) -> bool:
         return bool(self.cells)
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(COMMENT)
 
     def get(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -163,6 +167,10 @@ def _quoted(path: Path, number: int, lines: Iterator[str], delimiter: str) -> li
             f"{path}, line {number}: {error}. Check the quotes on this line."
         ) from None
     return [cell.strip() for cell in cells]
+
+
+def width_of(rows: Iterable[Row]) -> int:
+    return max((len(row.cells) for row in rows), default=0)
 
 
 def trimmed(number: int, cells: list[str]) -> Row:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from distsel.readers.cells import BLANKS, NUMBER, bare, key, looks_numeric
-from distsel.readers.delimited import COMMENT, Row
+from distsel.readers.delimited import Row, width_of
 from distsel.readers.table import Table
 
 COLUMNS = {
@@ -181,12 +181,12 @@ def _gains(table: Table) -> Layout:
 
 def _matrix(table: Table, nodes: Sequence[str], roles: str | None) -> Iterator[Entry] | None:
     """A row for each sender and a column for each receiver, with their ids or without."""
-    rows = [row for row in table.head if not row.cells[0].startswith(COMMENT)]
+    rows = [row for row in table.head if not row.is_comment]
     if rows and (top := table.head[0]).cells[0] == "#" and rows[0].cells[0] in top.cells:
         rows.insert(0, Row(top.line, ["", *top.cells[1:]]))  # the corner, and no comment
     if len(rows) < 2 or _is_header(rows[0]) or "k7" in table.notes:
         return None
-    top, width = rows[0], max(len(row.cells) for row in rows)
+    top, width = rows[0], width_of(rows)
     senders, labels = [row.cells[0] for row in rows[1:]], top.cells[len(top.cells) == width :]
     shared = len(set(senders) & set(labels))
     distinct = len(set(senders)) == len(senders) and len(set(labels)) == len(labels) >= width - 1

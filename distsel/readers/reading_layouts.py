@@ -18,7 +18,7 @@ from distsel.readers.cells import (
     looks_numeric,
     without_unit,
 )
-from distsel.readers.delimited import COMMENT, Row
+from distsel.readers.delimited import Row, width_of
 from distsel.readers.nodes import COLUMNS
 from distsel.readers.table import HEADER_WITHIN, Table, uncommented
 from distsel.text import some
@@ -53,9 +53,8 @@ class Layout(NamedTuple):
         rest = [k for k in range(width) if k not in taken]
         if not self.transposed:
             return self.values, rest
-        rows, test = (
-            ([table.header], re.compile(r"\d").search) if table.header else (table.head, is_reading)
-        )
+        rows = [table.header] if table.header else table.head
+        test = re.compile(r"\d").search if table.header else is_reading
         first = next((k for k in rest if any(test(row.get(k)) for row in rows)), width)
         return [k for k in rest if k >= first], [k for k in rest if k < first]
 
@@ -103,7 +102,7 @@ def find_layout(table: Table, ids: Ids, options: ReadingOptions, owner: str) -> 
                 None, f"{FLAG} must list a time, an id and a value, as in _,time,id,value."
             )
         return Layout(times, found.get("id", [owner]), [found["value"]])
-    rows = [row for row in table.head if not row.cells[0].startswith(COMMENT)] or table.head
+    rows = [row for row in table.head if not row.is_comment] or table.head
     top = list(map(uncommented, table.head[:HEADER_WITHIN]))
     header = next((row for row in top if _is_header(row, ids)), None)
     across = any(2 * sum(map(is_dated, row.cells)) > max(len(row.cells), 9) for row in top[:9])
@@ -141,7 +140,7 @@ def _is_header(row: Row, ids: Ids) -> bool:
 def _id_column(table: Table, ids: Ids, top: list[Row], named: bool) -> int | None:
     """The column in which the ids come again and again. Of two, one so headed, or the later."""
     rows = table.head[1:][-2000:]
-    width, shares = max((len(row.cells) for row in rows), default=0), {}
+    width, shares = width_of(rows), {}
     for k in range(min(width, 30) if width >= 3 else 0):
         cells = Counter(row.get(k) for row in rows)
         hits = {cell: count for cell, count in cells.items() if ids(cell)}
@@ -206,7 +205,7 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
     width = len(table.head[-1].cells)
     least = min(width, 2) - 1 if column is None else max(column, 2)
     table.split_header(lambda row: len(row.cells) > least and not has_digits(row), has_digits)
-    others = [k for k in range(max(len(row.cells) for row in table.head[:50])) if k != column]
+    others = [k for k in range(width_of(table.head[:50])) if k != column]
     times = _time_columns(table, others) or others[: len(others) > 1]
     roles = dict(zip(times[::-1], ("time", "date"), strict=False))
     roles |= {} if column is None else {column: "id"}
@@ -277,7 +276,7 @@ def _is_transposed(table: Table, rows: list[Row], header: Row | None, ids: Ids) 
         possible, above = all(map(ids, header.cells[1:])), sum(map(bool, map(ids, header.cells)))
         evidence = f"the first column lists all {count} sensors, and the header {above}"
     else:
-        width = max(len(row.cells) for row in rows) - (not is_reading(rows[-1].cells[0]))
+        width = width_of(rows) - (not is_reading(rows[-1].cells[0]))
         named = len(firsts) > 2 and not any(looks_numeric(row.cells[0]) for row in rows[1:])
         labelled = _are_labelled(rows, ids)
         named = named or (labelled and not all(looks_numeric(row.cells[0]) for row in rows[1:]))
@@ -309,7 +308,7 @@ def _by_rows(table: Table, rows: list[Row], ids: Ids) -> Layout:
         numbers = [float(cell) for cell in row.cells[1:] if NUMBER.fullmatch(cell)]
         timed = len(numbers) if all(a < b for a, b in pairwise(numbers)) else 0
         timed += sum(map(is_dated, row.cells))
-        return not is_data(row) and 2 * timed > len(row.cells) >= max(len(r.cells) for r in rows)
+        return not is_data(row) and 2 * timed > len(row.cells) >= width_of(rows)
 
     table.split_header(has_times, is_data)
     if labelled:
@@ -346,7 +345,7 @@ def _by_columns(table: Table, header: Row | None, ids: Ids) -> Layout | None:
 
 def _in_order(table: Table, ids: Ids) -> Layout | None:
     """With no header. One column more than there are sensors may also be a count of the times."""
-    first, width = table.head[0], max(len(row.cells) for row in table.head)
+    first, width = table.head[0], width_of(table.head)
     timed = not is_reading(first.cells[0]) and bool(first.cells[0])
     columns = table.notes.get("counted") or range(timed, width)
     labels = [str(k) for k in range(len(columns))] * bool(table.notes.get("counted"))

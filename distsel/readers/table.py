@@ -18,7 +18,7 @@ from typing import Any
 
 from distsel.errors import InputError, Source
 from distsel.readers.cells import BLANKS, GROUPED, NUMBER, UNIT, bare, key, looks_numeric
-from distsel.readers.delimited import COMMENT, Row
+from distsel.readers.delimited import Row, width_of
 from distsel.readers.found import Found
 from distsel.text import counted, some
 from distsel.validation import suggest
@@ -83,7 +83,7 @@ class Table(Source):
     def split_header(self, is_header: Test, is_data: Test) -> None:
         """Find the header, if there is one, and set aside titles, comments and a row of units."""
         top = [uncommented(row) for row in self.head[:HEADER_WITHIN]]
-        plain = [not row.cells[0].startswith(COMMENT) for row in self.head[:HEADER_WITHIN]]
+        plain = [not row.is_comment for row in self.head[:HEADER_WITHIN]]
         first_data = next(
             (k for k, row in enumerate(top) if plain[k] and is_data(row) and not is_header(row)),
             len(top),
@@ -103,16 +103,13 @@ class Table(Source):
         if not self.head:
             raise self.error(None, "there are no rows of data. Add some.")
         for row in titles:
-            wide = len(row.cells) >= len(self.head[0].cells) and not row.cells[0].startswith(
-                COMMENT
-            )
-            if wide and not self.header:
+            if not (self.header or row.is_comment) and len(row.cells) >= len(self.head[0].cells):
                 self.head.insert(0, row)  # too wide for a title: let its mistake be named
             else:
                 self.set_aside("titles and comments", [row.line])
 
     def _is_kept(self, row: Row) -> bool:
-        if row.cells[0].startswith(COMMENT) or row.cells == self.header.cells:
+        if row.is_comment or row.cells == self.header.cells:
             self.set_aside("titles and comments", [row.line])
             return False
         if self.header and len(row.cells) > len(self.header.cells):
@@ -146,7 +143,7 @@ class Table(Source):
         import pandas as pd
 
         left, header = self._margin, self.header
-        width = max(len(row.cells) for row in (header, *self.head))
+        width = width_of((header, *self.head))
 
         def parse(data: bytes, delimiter: str, types: Mapping[int, Any] = types) -> Any:
             kinds = {k: types.get(k - left, object) for k in range(left + width + 8)}
@@ -170,7 +167,7 @@ class Table(Source):
             return parse(data, delimiter, {}) if types else None
 
         def framed(rows: list[Row]) -> Any:
-            widest = max([width, *(len(row.cells) for row in rows)])
+            widest = max(width, width_of(rows))
             cells = [row.cells + [""] * (widest - len(row.cells)) for row in rows]
             return pd.DataFrame(cells, [row.line for row in rows], dtype=object)
 
@@ -221,8 +218,7 @@ class Table(Source):
                 fault = "is repeated." if role in known else f"is not known.{suggest(role, known)}"
                 usual = ", ".join(list(names)[:10])
                 raise InputError(f"{flag}: {role!r} {fault} Use _, and at most once each {usual}.")
-        widest = max(len(row.cells) for row in self.head)
-        numbers = [k for name, k in found.items() if name in numeric and k < widest]
+        numbers = [k for name, k in found.items() if name in numeric and k < width_of(self.head)]
 
         def has_number(row: Row) -> bool:
             return not numbers or any(re.match(r"[-+.\u2212NSEW ]*\d", row.get(k)) for k in numbers)
@@ -233,7 +229,7 @@ class Table(Source):
             )
 
         self.split_header(is_header, has_number)
-        width = max(len(row.cells) for row in (self.header, *self.head))
+        width = width_of((self.header, *self.head))
         if max(found.values(), default=0) >= width:
             raise self.error(
                 None, f"{flag} lists more than its {counted(width, 'column')}. List fewer."
@@ -327,6 +323,6 @@ def _is_units(row: Row, below: Row) -> bool:
 
 
 def uncommented(row: Row) -> Row:
-    if not row.cells[0].startswith(COMMENT):
+    if not row.is_comment:
         return row
     return Row(row.line, [row.cells[0].lstrip("#/% ") or "#", *row.cells[1:]])
