@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from distsel.readers.cells import BLANKS, NUMBER, bare, key, looks_numeric
 from distsel.readers.delimited import Row, width_of
-from distsel.readers.table import Table
+from distsel.readers.table import Table, roles_in
 
 COLUMNS = {
     "sender": ("sender", "src", "from", "source", "tx", "transmitter", "src_id", "sender_id"),
@@ -82,14 +82,14 @@ def find_layout(
 
 
 def _is_header(row: Row) -> bool:
-    keys = {key(cell) for cell in row.cells}
-    known = sum(bool(keys & set(spellings)) for spellings in COLUMNS.values())
-    return known >= 2 or (len(keys) > 3 and any(map(OF_PACKETS.fullmatch, keys)))
+    keys = set(map(key, row.cells))
+    of_packets = len(keys) > 3 and any(map(OF_PACKETS.fullmatch, keys))
+    return of_packets or len(roles_in(row, COLUMNS)) >= 2
 
 
 def _by_header(table: Table, radius_given: bool) -> dict[str, int]:
     keys = [key(cell) for cell in table.header.cells]
-    measure = next((name for name in MEASURES if set(keys) & set(COLUMNS[name])), None)
+    measure = next((name for name in MEASURES if name in roles_in(table.header, COLUMNS)), None)
     if measure != "reliability" and (sign := next(filter(OF_PACKETS.fullmatch, keys), None)):
         raise table.error(
             table.header,

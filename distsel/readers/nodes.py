@@ -12,7 +12,7 @@ from distsel.errors import warn
 from distsel.readers.cells import degrees, folded, key, looks_numeric
 from distsel.readers.degrees import looks_like_degrees, project
 from distsel.readers.delimited import Row
-from distsel.readers.table import Table
+from distsel.readers.table import Table, as_listed, roles_in
 
 SCALARS = ("noise_std", "max_rate", "battery", "min_rate")
 COLUMNS: dict[str, tuple[str, ...]] = {
@@ -109,7 +109,7 @@ def read_nodes(
         project(table, placed)
     elif radius and placed and looks_like_degrees(placed, radius):
         east, north = ("x", "y") if table.header else ("y", "x")
-        roles_ = _roles({**columns, "lon": columns[east], "lat": columns[north]})
+        roles_ = as_listed({**columns, "lon": columns[east], "lat": columns[north]})
         table.warn(
             f"the positions are taken as lengths, so --radius {radius:g} "
             f"links every pair. If they are degrees, add {FLAG} {roles_}."
@@ -156,12 +156,10 @@ def _axis(heading: str) -> str | None:
 
 
 def _is_header(row: Row) -> bool:
-    keys = {key(cell) for cell in row.cells}
-    known = {name for name, spellings in COLUMNS.items() if keys & set(spellings)}
-    known |= set(filter(None, map(_axis, row.cells)))
-    return len(known) >= 2 or (
-        known == {"id"} and not any(map(looks_numeric, row.cells)) and len(keys) != 2
-    )
+    known = roles_in(row, COLUMNS) | set(filter(None, map(_axis, row.cells)))
+    if known == {"id"}:
+        return not any(map(looks_numeric, row.cells)) and len(set(map(key, row.cells))) != 2
+    return len(known) >= 2
 
 
 def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, int]:
@@ -194,7 +192,7 @@ def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, i
     if guessed.get("id") == columns.get("id", -1):
         said = f"{table.path}: the column {table.header.cells[0]!r} is taken for the ids."
         if all(map(looks_numeric, firsts)) and not words & NUMBERINGS:
-            roles = _roles({name: k for name, k in columns.items() if name != "id"})
+            roles = as_listed({name: k for name, k in columns.items() if name != "id"})
             warn(f"{said} If it is a measurement, add {FLAG} {roles}.")
         else:
             table.say(said)
@@ -206,16 +204,10 @@ def _could_be_ids(cells: list[str]) -> bool:
     return all(cells) and len(set(cells)) == len(cells) and not fractions
 
 
-def _roles(columns: dict[str, int]) -> str:
-    """As the flag takes them. Of two names for one column, the later stands."""
-    names = {k: name for name, k in columns.items()}
-    return ",".join(names.get(k, "_") for k in range(max(names, default=0) + 1))
-
-
 def _other_ids(table: Table, rows: list[Row], columns: dict[str, int]) -> list[str]:
     """The ways to take the ids from another column, whose cells all differ."""
     return [
-        f"{FLAG} {_roles(columns | {'id': k})} for {heading!r}"
+        f"{FLAG} {as_listed(columns | {'id': k})} for {heading!r}"
         for k, heading in enumerate(table.header.cells)
         if k not in columns.values() and _could_be_ids([row.get(k) for row in rows])
         if not set(key(heading).split("_")) & MEASURED

@@ -5,21 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 
 from distsel.options import Frame
-from distsel.readers.cells import key
-from distsel.readers.delimited import Row
 from distsel.readers.formats import Opener
 from distsel.readers.link_layouts import COLUMNS
-from distsel.readers.table import Say
+from distsel.readers.table import Say, roles_in
 
 ENDS = {"from": COLUMNS["sender"], "to": COLUMNS["receiver"]}
 
 
 def read_pairs(source: Path | Frame, say: Say) -> list[tuple[str, str]]:
-    def is_header(row: Row) -> bool:
-        return all({*map(key, row.cells)} & {*spellings} for spellings in ENDS.values())
-
     table = Opener(None, say).table(source, "links")
-    table.split_header(is_header, lambda row: False)
+    table.split_header(lambda row: len(roles_in(row, ENDS)) == 2, lambda row: False)
     if not table.header and any(len(row.cells) != 2 for row in table.head):
         raise table.error(None, "--graph needs the columns from and to. Add that header.")
     columns = table.columns(ENDS) if table.header else {"from": 0, "to": 1}

@@ -20,7 +20,7 @@ from distsel.readers.cells import (
 )
 from distsel.readers.delimited import Row, width_of
 from distsel.readers.nodes import COLUMNS
-from distsel.readers.table import HEADER_WITHIN, Table, uncommented
+from distsel.readers.table import HEADER_WITHIN, Table, as_listed, uncommented
 from distsel.text import some
 from distsel.validation import suggest
 
@@ -207,12 +207,11 @@ def _by_readings(table: Table, id_: int | list[str], quantity: str | None) -> La
     table.split_header(lambda row: len(row.cells) > least and not has_digits(row), has_digits)
     others = [k for k in range(width_of(table.head[:50])) if k != column]
     times = _time_columns(table, others) or others[: len(others) > 1]
-    roles = dict(zip(times[::-1], ("time", "date"), strict=False))
-    roles |= {} if column is None else {column: "id"}
+    roles = dict(zip(("time", "date"), times[::-1], strict=False))
+    roles |= {} if column is None else {"id": column}
 
     def flag(value: int) -> str:
-        listed = roles | {value: "value"}
-        return f"{FLAG} " + ",".join(listed.get(k, "_") for k in range(max(listed) + 1))
+        return f"{FLAG} {as_listed(roles | {'value': value})}"
 
     keys = {k: key(table.header.get(k)) for k in others if k not in times}
     numbers = [k for k in keys if any(is_reading(row.get(k)) for row in table.head)]

@@ -322,6 +322,18 @@ def _is_units(row: Row, below: Row) -> bool:
     return not any(map(looks_numeric, row.cells)) and any(map(UNIT.fullmatch, units))
 
 
+def roles_in(row: Row, names: Mapping[str, Sequence[str]]) -> set[str]:
+    """Those of the `names` that the row spells in some way, as a header would."""
+    keys = set(map(key, row.cells))
+    return {name for name, spellings in names.items() if keys.intersection(spellings)}
+
+
+def as_listed(columns: Mapping[str, int]) -> str:
+    """As `Table.assign` takes them. Of two names for one column, the later stands."""
+    names = {k: name for name, k in columns.items()}
+    return ",".join(names.get(k, "_") for k in range(max(names, default=0) + 1))
+
+
 def uncommented(row: Row) -> Row:
     if not row.is_comment:
         return row
