@@ -17,7 +17,7 @@ from distsel.files import count_lines, first_bytes, open_text
 from distsel.options import Frame
 from distsel.readers.cells import folded
 from distsel.readers.delimited import Text
-from distsel.readers.found import Found, foreign
+from distsel.readers.found import Found, check_limit, foreign
 from distsel.readers.geojson import geojson
 from distsel.readers.graphs import xml
 from distsel.readers.table import Say, Table
@@ -95,16 +95,11 @@ class Opener:
                 f"{path} is an EPANET water network, which is not read. For its nodes, save the "
                 "rows of its [COORDINATES] section under the header: id x y."
             )
-        check_rows(path, lines := count_lines(path))
+        lines = count_lines(path)
+        check_limit(path, lines - 1, limits.TABLE_ROWS, "rows")  # under a header
         read = Text(path, open_text(path, self._encoding, self.say))
         notes = {"k7": _k7_header(path, read.preface)} if read.preface else {}
         return Found(read.form, read.rows, notes | {"lines": lines}, read)
-
-
-def check_rows(source: object, count: int) -> None:
-    if count > limits.TABLE_ROWS + 1:  # and a header
-        most = limits.TABLE_ROWS
-        raise InputError(f"{source}: it is past the limit of {most:,} rows. Use a part of it.")
 
 
 def _frame_rows(source: Frame, kind: str, roles: str | None) -> Found:
@@ -112,7 +107,7 @@ def _frame_rows(source: Frame, kind: str, roles: str | None) -> Found:
     frame, index = source.data, source.data.index
     if frame.columns.nlevels > 1:
         raise InputError(f"{source} has several rows of headings. Keep one, as by droplevel.")
-    check_rows(source, len(frame))
+    check_limit(source, len(frame), limits.TABLE_ROWS, "rows")
     counted = frame.columns.name is None and list(frame.columns) == [*range(frame.shape[1])]
     numbered = index.name is None and index.dtype.kind in "iu"
     indexed = not numbered or (kind != "nodes" and type(index).__name__ != "RangeIndex")

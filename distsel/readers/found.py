@@ -33,6 +33,11 @@ def foreign(path: Path, name: str, kind: str, holds_data: bool = True) -> InputE
     )
 
 
+def check_limit(source: object, count: int, most: int, noun: str) -> None:
+    if count > most:
+        raise InputError(f"{source}: it is past the limit of {most:,} {noun}. Use a part of it.")
+
+
 @contextmanager
 def parsing(path: Path, name: str) -> Iterator[None]:
     """On a damaged file, the libraries raise errors of every kind.

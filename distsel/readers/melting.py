@@ -14,6 +14,7 @@ from distsel import limits
 from distsel.options import ReadingOptions
 from distsel.readers.cells import BLANKS, NUMBER, is_reading, without_unit
 from distsel.readers.delimited import UNSEEN, Row
+from distsel.readers.found import check_limit
 from distsel.readers.reading_layouts import Ids, Layout
 from distsel.readers.table import Table
 from distsel.readers.times import are_iso, in_seconds
@@ -50,13 +51,14 @@ class Melter:
         self._table, self._gap_words, self._strangers = table, Counter[str](), dict[str, None]()
         header, first, count = table.header, sum(map(len, self.times)), 0
         across = len(table.head[0].cells) - 1 if layout.transposed else len(layout.values)
-        self._check_size(across * (table.notes.get("lines", 0) - table.head[0].line))
+        expected = across * (table.notes.get("lines", 0) - table.head[0].line)
+        check_limit(table.path, self._cells + expected, limits.READINGS, "readings")
         widest, self._read = 0, dict[str, tuple[float, int, str]]()
         for block in table.blocks(self._types(layout), self._blanks):
             lines, widest = block.index.to_numpy(np.int32), max(widest, block.shape[1])
             columns, others = layout.values_and_labels(table, block.shape[1])
-            self._check_size(len(block) * len(columns))
             self._cells += len(block) * len(columns)
+            check_limit(table.path, self._cells, limits.READINGS, "readings")
             if isinstance(layout.ids, int):
                 ids = self._sensors(block, layout.ids, max([layout.ids, *layout.values]))[:, None]
             else:
@@ -107,11 +109,6 @@ class Melter:
 
     def numbered(self, texts: Any) -> Indices:
         return np.array([self.words.setdefault(x, len(self.words)) for x in texts], np.int32)
-
-    def _check_size(self, more: int) -> None:
-        if self._cells + more > limits.READINGS:
-            said = f"it is past the limit of {limits.READINGS:,} readings. Use a part of it."
-            raise self._table.error(None, said)
 
     def _types(self, layout: Layout) -> dict[int, Any]:
         """What pandas may parse as it reads, to judge by the first rows."""

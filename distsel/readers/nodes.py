@@ -12,6 +12,7 @@ from distsel.errors import warn
 from distsel.readers.cells import degrees, folded, key, looks_numeric
 from distsel.readers.degrees import looks_like_degrees, project
 from distsel.readers.delimited import Row
+from distsel.readers.found import check_limit
 from distsel.readers.table import Table, as_listed, roles_in
 
 SCALARS = ("noise_std", "max_rate", "battery", "min_rate")
@@ -61,10 +62,7 @@ def read_nodes(
         columns = _by_header(table, points, not radius) if table.header else _without_header(table)
     table.check_saved(columns.values())
     rows = list(islice(table.rows(), limits.SENSORS + limits.ACCESS_POINTS + 1))
-    if len(rows) > limits.SENSORS + limits.ACCESS_POINTS:
-        raise table.error(
-            None, f"it is past the limit of {limits.SENSORS:,} sensors. Use a part of it."
-        )
+    check_limit(table.path, len(rows) - limits.ACCESS_POINTS, limits.SENSORS, "sensors")
     ids = [row.get(columns["id"]) for row in rows] if "id" in columns else None
     ids = [table.spelt(name, False) for name in ids or _numbers(table, len(rows), points)]
     axes = _axes(table, columns)

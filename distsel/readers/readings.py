@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from central.arrays import Vector
+from distsel import limits
 from distsel.errors import InputError, Source
 from distsel.fields.faults import name_markers
 from distsel.fields.stored import Log
@@ -19,7 +20,8 @@ from distsel.files import count_lines, first_bytes
 from distsel.options import Frame, ReadingOptions
 from distsel.readers.cells import key
 from distsel.readers.clock import Clock, gap_advice
-from distsel.readers.formats import Opener, check_rows
+from distsel.readers.formats import Opener
+from distsel.readers.found import check_limit
 from distsel.readers.labels import FILE, check_one_quantity
 from distsel.readers.melting import Melter
 from distsel.readers.reading_layouts import FLAG, TIME_PARTS, Ids, Layout, find_layout
@@ -50,7 +52,8 @@ def read_log(
     whole = Source(some(list(map(str, options.readings)), 3), opener.say)
     files = [file for one in options.readings for file in _files(one, others, whole)]
     stored = [file for file in files if isinstance(file, Path) and file.is_file()]
-    check_rows(whole.path, sum(count_lines(file) - 1 for file in stored) if stored[1:] else 0)
+    if stored[1:]:
+        check_limit(whole.path, sum(count_lines(x) - 1 for x in stored), limits.TABLE_ROWS, "rows")
     reader = _Reader(whole, Ids(sensors, everyone), options, len(files) > 1, written)
     for file in files:
         reader.add(file, opener)
