@@ -108,9 +108,7 @@ def from_tables(options: TableOptions, say: Say) -> tuple[Scenario, Readings | N
     sensors = {name: node for name, node in nodes.items() if name not in points}
     if not sensors:
         raise InputError("Every node is an access point. Add some sensors.")
-    readings = _fill_regressors(
-        sensors, places, options, opener, [*dict.fromkeys(listed + points)], say
-    )
+    readings = _fill_regressors(sensors, places, options, opener, [*dict.fromkeys(listed + points)])
     defaults = sensor_defaults(options)
     if options.chooses_sensors and "max_rate" not in given:
         del defaults["max_rate"]
@@ -136,7 +134,7 @@ def _opened(options: TableOptions, opener: Opener) -> tuple[Table | None, Table 
             return nodes, opener.table(options.nodes, "links")
         remedy = " To use it, leave out --radius and --beta." * nodes.notes["has links"]
         nodes.warn(
-            f"{nodes.path}: its radio medium ({medium}) is set aside, and the links "
+            f"its radio medium ({medium}) is set aside, and the links "
             f"follow from the paper's model at --radius {options.radius:g}.{remedy}"
         )
     return nodes, links
@@ -175,7 +173,6 @@ def _fill_regressors(
     options: TableOptions,
     opener: Opener,
     everyone: list[str],
-    say: Say,
 ) -> Readings | None:
     given = [len(node["regressor"]) for node in sensors.values() if "regressor" in node]
     if given and options.readings:
@@ -211,14 +208,14 @@ def _fill_regressors(
             node.setdefault("noise_std", noise)
         known = set(fitted or readings.ids)
         if without := [name for name in sensors if name not in known]:
-            listed = some(without, 10)
-            say(f"With no usable readings, these get a zero regressor and can forward: {listed}.")
+            said = "With no usable readings, these get a zero regressor and can forward"
+            opener.say(f"{said}: {some(without, 10)}.")
         return readings
     else:
         draws = np.random.default_rng(options.seed).standard_normal((len(sensors), options.dim))
         for node, regressor in zip(sensors.values(), draws.tolist(), strict=True):
             node["regressor"] = regressor
-        say(
+        opener.say(
             "With no regressors and no readings, regressors were drawn at random as in the paper "
             f"(--dim {options.dim} --seed {options.seed})."
         )

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from distsel.errors import warn
+from distsel.errors import Source
 from distsel.files import read_text
 from distsel.readers.cells import key
 from distsel.readers.found import Found, foreign, parsing, rows_of
@@ -20,7 +20,7 @@ OF_THE_GEOMETRY = ("x", "y", "z", "lat", "lon", "latitude", "longitude")  # not 
 
 
 def geojson(path: Path, kind: str, say: Say) -> Found:
-    text = read_text(path)
+    source, text = Source(path, say), read_text(path)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):
@@ -36,12 +36,12 @@ def geojson(path: Path, kind: str, say: Say) -> Found:
         if not points:
             raise foreign(path, "GeoJSON with no points", kind)
         coordinates = [point["geometry"]["coordinates"] for point in points]
-        places = _places(path, coordinates, document, say)
+        places = _places(source, coordinates, document.get("crs"))
         # Row numbers, which many programs write for want of ids, give way to names.
         numbered = [str(one.get("id")) for one in features] == list(map(str, range(len(features))))
         records = [_own(one, numbered) | at for one, at in zip(points, places, strict=True)]
     if others := len(features) - len(points):
-        say(f"{path}: set aside {others:,} features that are not points.")
+        source.note(f"set aside {others:,} features that are not points.")
     return Found("GeoJSON", rows_of(records), {})
 
 
@@ -52,28 +52,22 @@ def _own(feature: Mapping[str, Any], numbered: bool) -> dict[str, Any]:
     return named | {name: own[name] for name in own if key(name) not in OF_THE_GEOMETRY}
 
 
-def _places(
-    path: Path, coordinates: list[list[Any]], document: Mapping[str, Any], say: Say
-) -> list[dict[str, Any]]:
+def _places(source: Source, coordinates: list[list[Any]], crs: Any) -> list[dict[str, Any]]:
     high = [len(one) > 2 and one[2] is not None for one in coordinates if one]
     if any(high) and not all(high):
-        say(f"{path}: only some points have an altitude, so all are taken to be level.")
+        source.note("only some points have an altitude, so all are taken to be level.")
     coordinates = [one[: 2 + all(high)] for one in coordinates]
     axes = "longitude", "latitude", "z"
-    if crs := document.get("crs"):
+    if crs:
         from pyproj import Transformer
 
-        system = _system(path, crs)
-        if (
-            not system
-            or system.is_engineering
-            or _in_true_metres(system, next(filter(None, coordinates)))
-        ):
+        system, first = _system(source, crs), next(filter(None, coordinates), [])
+        if not system or system.is_engineering or _in_true_metres(system, first):
             axes = "x", "y", "z"
         elif system.is_projected:
             move = Transformer.from_crs(system, "OGC:CRS84", always_xy=True).transform
             coordinates = [one and [*move(*one[:2]), *one[2:]] for one in coordinates]
-            say(f"{path}: positions in {system.name} became latitude and longitude.")
+            source.note(f"positions in {system.name} became latitude and longitude.")
     return [dict(zip(axes, one, strict=False)) for one in coordinates]
 
 
@@ -88,7 +82,7 @@ def _in_true_metres(system: Any, place: list[float]) -> bool:
     return all(abs(s - 1) < TRUE for s in (factors.meridional_scale, factors.parallel_scale))
 
 
-def _system(path: Path, crs: Any) -> Any:
+def _system(source: Source, crs: Any) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
@@ -97,8 +91,8 @@ def _system(path: Path, crs: Any) -> Any:
     with suppress(CRSError):
         if re.search(r"\d", str(name)):  # PROJ would take a mere word for any name that holds it
             return CRS.from_user_input(name)
-    warn(
-        f"{path}: its crs, {str(name)[:80]!r}, is not known, so the positions are taken "
+    source.warn(
+        f"its crs, {str(name)[:80]!r}, is not known, so the positions are taken "
         "as lengths. If they are on a map, name its crs, as in EPSG:4326."
     )
     return None

@@ -8,7 +8,6 @@ from itertools import islice
 from typing import Any
 
 from distsel import limits
-from distsel.errors import warn
 from distsel.readers.cells import degrees, folded, key, looks_numeric
 from distsel.readers.degrees import looks_like_degrees, project
 from distsel.readers.delimited import Row
@@ -188,12 +187,12 @@ def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, i
     lacks = usual is not None and not wanted & {folded(row.get(usual)) for row in table.head}
     columns = table.columns(COLUMNS | ({"id": holders[:1]} if holders and lacks else {}), guessed)
     if guessed.get("id") == columns.get("id", -1):
-        said = f"{table.path}: the column {table.header.cells[0]!r} is taken for the ids."
+        said = f"the column {table.header.cells[0]!r} is taken for the ids."
         if all(map(looks_numeric, firsts)) and not words & NUMBERINGS:
             roles = as_listed({name: k for name, k in columns.items() if name != "id"})
-            warn(f"{said} If it is a measurement, add {FLAG} {roles}.")
+            table.warn(f"{said} If it is a measurement, add {FLAG} {roles}.")
         else:
-            table.say(said)
+            table.note(said)
     return columns
 
 
