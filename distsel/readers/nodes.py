@@ -9,7 +9,7 @@ from typing import Any
 
 from distsel import limits
 from distsel.readers.cells import degrees, folded, key, looks_numeric
-from distsel.readers.degrees import looks_like_degrees, project
+from distsel.readers.degrees import Placed, looks_like_degrees, project
 from distsel.readers.delimited import Row
 from distsel.readers.found import check_limit
 from distsel.readers.table import Table, as_listed, roles_in
@@ -27,11 +27,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     **{name: (name, name.replace("_", "")) for name in SCALARS},
     **{f"a{k}": (f"a{k}", f"a_{k}") for k in range(1, limits.DIMENSION + 2)},
 }  # fmt: skip
-AXES = {
-    spelling: name
-    for name in ("x", "y", "z", "latitude", "longitude")
-    for spelling in COLUMNS[name]
-}
+AXES = {word: axis for axis in (*"xyz", "latitude", "longitude") for word in COLUMNS[axis]}
 AXES |= {"easting": "x", "northing": "y"}
 # What may stand beside an axis in a heading. With another word, as in accel_x, it is no axis.
 PLACE_WORDS = re.compile(
@@ -77,7 +73,7 @@ def read_nodes(
     repeats = []
     for id_, row in zip(ids, rows, strict=True):
         node: dict[str, Any] = {"id": id_}
-        if not node["id"]:
+        if not id_:
             raise table.error(row, "the id is blank. Give the node one.")
         for field, names in (("position", axes), ("regressor", entries)):
             values = [_coordinate(table, row, columns[name], name) for name in names]
@@ -94,12 +90,11 @@ def read_nodes(
                 if value <= 0 and name in ("noise_std", "max_rate"):
                     raise table.error(row, f"{name} is {value:g}, but it must be above 0.")
                 node[name] = value
-        if node["id"] in nodes:
-            repeats.append((row, node, *nodes[node["id"]]))
-        nodes[node["id"]] = row, node
-    if repeats:  # two positions for one id say the most about what is wrong
-        worst = max(repeats, key=lambda r: _conflict(r[1], r[3]))
-        raise _repeated(table, _other_ids(table, rows, columns), *worst)
+        if id_ in nodes:
+            repeats.append([(row, node), nodes[id_]])
+        nodes[id_] = row, node
+    if repeats:
+        raise _repeated(table, repeats, _other_ids(table, rows, columns))
 
     placed = [(row, node) for row, node in nodes.values() if "position" in node]
     if "latitude" in axes:
@@ -117,10 +112,8 @@ def read_nodes(
 
 def _numbers(table: Table, count: int, points: Sequence[str]) -> list[str]:
     """For want of ids. From 1 to `count` they are places; a DataFrame's other labels are ids."""
-    places, labels = (
-        [str(k + 1) for k in range(count)],
-        list(map(str, table.notes.get("index", ()))),
-    )
+    places = [str(k + 1) for k in range(count)]
+    labels = list(map(str, table.notes.get("index", ())))
     remedy = 'For its index to give the ids, use .rename_axis("id").'
     doubted = [p for p in points if p in places and labels and labels[int(p) - 1 :][:1] != [p]]
     if doubted and labels != [str(k) for k in range(count)]:
@@ -170,14 +163,11 @@ def _by_header(table: Table, points: Sequence[str], linked: bool) -> dict[str, i
         guessed["id"] = 0
     # The ids are where the access points are. With links, a number may be there by chance.
     keys, wanted = list(map(key, table.header.cells)), {folded(point) for point in points}
-    spellings = [
-        *COLUMNS["id"],
-        *(keys if not linked or not all(map(looks_numeric, points)) else ()),
-    ]
+    anywhere = not linked or not all(map(looks_numeric, points))
     others = {"", *(name for role in COLUMNS.keys() - {"id"} for name in COLUMNS[role])}
     holders = [
         name
-        for name in spellings
+        for name in (*COLUMNS["id"], *(keys if anywhere else ()))
         if name in set(keys) - others and not axes[k := keys.index(name)]
         if not set(name.split("_")) & MEASURED
         if _could_be_ids(cells := [folded(row.get(k)) for row in table.head])
@@ -224,25 +214,17 @@ def _without_header(table: Table) -> dict[str, int]:
             table.head[0],
             f"this header names no position. List the columns in {FLAG}, such as id,x,y.",
         )
+    axes, numeric = ["x", "y"], all(looks_numeric(row.cells[0]) for row in table.head)
     if all(degrees(widest.get(k)) is not None for k in (1, 2)):
-        order = (
-            ("longitude", "latitude")
-            if re.search("[EW]", widest.cells[1])
-            else ("latitude", "longitude")
-        )
-        return {name: k for k, name in enumerate(("id", *order, "z")[:width])}
-    if (
-        _counts(table, width - 1)
-        and not _counts(table, 0)
-        and all(looks_numeric(r.cells[0]) for r in table.head)
-    ):
-        order_ = ",".join([*"xyz"[: width - 1], "id"])
+        east_first = re.search("[EW]", widest.cells[1])
+        axes = ["longitude", "latitude"] if east_first else ["latitude", "longitude"]
+    elif numeric and _counts(table, width - 1) and not _counts(table, 0):
+        order = ",".join([*"xyz"[: width - 1], "id"])
         table.warn(
-            f"column 1 is taken for the ids, "
-            f"but column {width} counts through the "
-            f"rows and column 1 does not. If the ids come last, add {FLAG} {order_}."
+            f"column 1 is taken for the ids, but column {width} counts through the rows and "
+            f"column 1 does not. If the ids come last, add {FLAG} {order}."
         )
-    return {name: k for k, name in enumerate(("id", "x", "y", "z")[:width])}
+    return {name: k for k, name in enumerate(["id", *axes, "z"][:width])}
 
 
 def _counts(table: Table, column: int) -> bool:
@@ -255,14 +237,13 @@ def _counts(table: Table, column: int) -> bool:
 
 def _axes(table: Table, columns: dict[str, int]) -> list[str]:
     for pair in (["x", "y"], ["latitude", "longitude"]):
-        if missing := [axis for axis in pair if axis not in columns]:
-            if len(missing) == 1:
-                raise table.error(
-                    table.header,
-                    f"no column is named {missing[0]}. Add it, or list the columns in {FLAG}.",
-                )
-        else:
+        if not (missing := [axis for axis in pair if axis not in columns]):
             return [*pair, "z"] if "z" in columns else pair
+        if len(missing) == 1:
+            raise table.error(
+                table.header,
+                f"no column is named {missing[0]}. Add it, or list the columns in {FLAG}.",
+            )
     if columns.keys() <= {"z"}:
         raise table.error(
             table.header, f"no column holds ids or positions. List the columns in {FLAG}."
@@ -280,25 +261,18 @@ def _warn_of_mixed_units(table: Table, columns: list[int]) -> None:
         )
 
 
-def _conflict(node: dict[str, Any], other: dict[str, Any]) -> bool:
-    return "position" in node and "position" in other and node["position"] != other["position"]
+def _repeated(table: Table, repeats: list[Placed], other_ids: list[str]) -> Exception:
+    """Of the pairs that share an id, one with two positions says the most about what is wrong."""
 
+    def conflict(pair: Placed) -> str:
+        here, there = (node.get("position") for _, node in pair)
+        differ = here and there and here != there
+        return f", and the positions conflict: {here} here, {there} there" if differ else ""
 
-def _repeated(
-    table: Table,
-    other_ids: list[str],
-    row: Row,
-    node: dict[str, Any],
-    first: Row,
-    earlier: dict[str, Any],
-) -> Exception:
-    here, there = node.get("position"), earlier.get("position")
-    conflict = f", and the positions conflict: {here} here, {there} there"
-    if not _conflict(node, earlier):
-        conflict = ""
+    (row, node), (first, _) = worst = next(filter(conflict, repeats), repeats[0])
     again = f"is also on line {first.line}" if first.line else "is repeated"
     two = "give them different ids"
     if other_ids:
         two = f"take the ids from another column: {'; or '.join(other_ids[:3])}"
     remedy = f"If they are two nodes, {two}. If they are one, keep one row."
-    return table.error(row, f"id {node['id']!r} {again}{conflict}. {remedy}")
+    return table.error(row, f"id {node['id']!r} {again}{conflict(worst)}. {remedy}")
