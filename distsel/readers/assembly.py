@@ -151,20 +151,17 @@ def _among(name: str, ids: Collection[str]) -> str:
 def _refuse_idle_options(options: TableOptions) -> None:
     if not options.nodes and not options.links:
         raise InputError("Tables need --nodes, --links or both. Add one, or draw a random network.")
-    reasons = dict.fromkeys(("sensors", "access_points", "side"), "shapes a random network")
     belonging = {
-        "links": ("link_columns", "symmetric", "sensitivity"),
+        "links": {"link_columns", "symmetric", "sensitivity"},
         "readings": ReadingOptions.model_fields.keys() - {"readings", "encoding"},
     }
     for table, names in belonging.items():
-        for name in (
-            options.model_fields_set.intersection(names) if not getattr(options, table) else ()
-        ):
+        for name in () if getattr(options, table) else names & options.model_fields_set:
             warn(f"{flag(name)} does nothing without {flag(table)}.")
-    for name, reason in reasons.items():
+    for name in ("sensors", "access_points", "side"):
         if name in options.model_fields_set:
-            hints = {"access_points": " To name an access point, use --access-point ID."}
-            raise InputError(f"{flag(name)} {reason}. Leave it out.{hints.get(name, '')}")
+            hint = " To name an access point, use --access-point ID." * (name == "access_points")
+            raise InputError(f"{flag(name)} shapes a random network. Leave it out.{hint}")
 
 
 def _fill_regressors(
@@ -174,28 +171,25 @@ def _fill_regressors(
     opener: Opener,
     everyone: list[str],
 ) -> Readings | None:
+    fixed = options.dim if "dim" in options.model_fields_set else None
     given = [len(node["regressor"]) for node in sensors.values() if "regressor" in node]
     if given and options.readings:
         raise InputError(
             f"{options.nodes} has regressors, and --readings would replace them. Use one."
         )
     if given:
-        if "dim" in options.model_fields_set and options.dim != given[0]:
-            raise InputError(
-                f"--dim is {options.dim}, but {options.nodes} has {given[0]}. Leave it out."
-            )
+        if fixed not in (None, given[0]):
+            raise InputError(f"--dim is {fixed}, but {options.nodes} has {given[0]}. Leave it out.")
         for name, node in sensors.items():
             if "regressor" not in node:
                 raise InputError(
-                    f"{places[name]}: {name!r} has no regressor. Fill it in, "
-                    "with zeros if the node "
-                    "only forwards; or name it with --access-point."
+                    f"{places[name]}: {name!r} has no regressor. Fill it in, with zeros if the "
+                    "node only forwards; or name it with --access-point."
                 )
     elif options.readings:
         from distsel.readers.readings import read_log  # and with it pandas, which takes a while
 
         log = read_log(opener, list(sensors), everyone, options, (options.nodes, options.links))
-        fixed = options.dim if "dim" in options.model_fields_set else None
         readings = usable_readings(log, fixed, options.keep_spikes)
         if options.chooses_sensors:
             size = f"{len(readings.values):,} readings of {len(readings.ids):,} sensors"
