@@ -61,11 +61,7 @@ def find_layout(
         table.split_header(
             _is_header, lambda row: len(row.cells) >= 3 and looks_numeric(row.cells[2])
         )
-        columns = (
-            _by_header(table, radius_given)
-            if table.header
-            else _without_header(table, radius_given)
-        )
+        columns = (_by_header if table.header else _without_header)(table, radius_given)
     measure = next((name for name in MEASURES if name in columns), "reliability")
     for name in ("sender", "receiver", measure):
         if name not in columns:
@@ -126,11 +122,7 @@ def _by_header(table: Table, radius_given: bool) -> dict[str, int]:
 
 def _without_header(table: Table, radius_given: bool) -> dict[str, int]:
     widest, first = max(table.head, key=lambda row: len(row.cells)), table.head[0]
-    if (
-        len(first.cells) >= 3
-        and not any(map(looks_numeric, first.cells))
-        and first.cells[2].lower() not in BLANKS
-    ):
+    if first.get(2).lower() not in BLANKS and not any(map(looks_numeric, first.cells)):
         raise table.error(
             first,
             f"this header names no sender, receiver or reliability. List the columns in {FLAG}.",
@@ -191,12 +183,8 @@ def _matrix(table: Table, nodes: Sequence[str], roles: str | None) -> Iterator[E
     shared = len(set(senders) & set(labels))
     distinct = len(set(senders)) == len(senders) and len(set(labels)) == len(labels) >= width - 1
     named = not looks_numeric(top.cells[0]) or len(top.cells) < width
-    if (
-        distinct
-        and named
-        and shared >= max(2, 0.8 * min(len(senders), len(labels)))
-        and (width > 3 or not top.cells[0])
-    ):
+    alike = shared >= max(2, 0.8 * min(len(senders), len(labels)))
+    if distinct and named and alike and (width > 3 or not top.cells[0]):
         header = Row(top.line, ["", *labels])
         table.head = [header, *rows[1:]]
         table.split_header(lambda row: row is header, lambda row: True)
@@ -232,8 +220,6 @@ def _cells(
             raise table.error(row, "this matrix is not square. Put ids above and beside it.")
         sender = senders[number] if senders else row.cells[0]
         yield Entry(row, sender, "", -1)  # so that a node with no link is known too
-        for column, (receiver, cell) in enumerate(
-            zip(receivers, row.cells[first:], strict=False), first
-        ):
-            if cell.strip("0.,") and receiver != sender:
+        for column, receiver in enumerate(receivers[: len(row.cells) - first], first):
+            if row.cells[column].strip("0.,") and receiver != sender:
                 yield Entry(row, sender, receiver, column)

@@ -25,6 +25,8 @@ USUAL_SENSITIVITY = -97.0  # dBm, of that simulator's IEEE 802.15.4 radio
 USUAL_FLOOR = 0.1  # for measured links. Those from distances are all kept, as from positions.
 
 Ends = tuple[str, str]
+Measured = dict[Ends, tuple[float, float]]  # each link's mean reliability, and its spread
+Sums = dict[tuple[str, str, float | None], list[float]]  # by channel: rows, and a sum of each
 
 
 class Wishes(NamedTuple):
@@ -44,10 +46,9 @@ def read_links(
     """A scenario's links and downlinks, and the table's ids. With `nodes`, others are mistakes."""
     layout = find_layout(table, wishes.roles, nodes, wishes.radius is not None)
     table.check_saved(layout.columns.values())
-    ids: dict[str, str] = {}
     known = {*nodes, *access_points} if nodes else None
     too_faint = array("d")
-    measured = _measured(table, layout, _converter(table, layout, wishes, too_faint), ids, known)
+    measured, ids = _measured(table, layout, _converter(table, layout, wishes, too_faint), known)
     listed = len(measured)
     if too_faint and not wishes.sensitivity:
         table.warn(
@@ -66,11 +67,10 @@ def read_links(
         for (i, p), (mean, spread) in usable.items()
         if mean >= floor and mean > 0
     ]
+    means = [mean for mean, _ in usable.values()]
     if not links:
-        raise table.error(
-            None, _why_none(layout.measure, [mean for mean, _ in usable.values()], floor, listed)
-        )
-    if layout.measure == "distance" and all(mean > 0.9999 for mean, _ in usable.values()):
+        raise table.error(None, _why_none(layout.measure, means, floor, listed))
+    if layout.measure == "distance" and min(means) > 0.9999:
         table.warn(
             "every distance is far below --radius, so every link is "
             "perfect. Give it in the distances' own units."
@@ -84,12 +84,10 @@ def read_links(
     if any((p, i) not in measured for i, p in inner) and not table.notes.get("has nodes"):
         table.note("some links are listed once. If they hold both ways, add --symmetric.")
     downlinks = _downlinks(measured, access_points)
-    return {"links": links} | ({"downlinks": downlinks} if downlinks else {}), list(ids)
+    return {"links": links} | ({"downlinks": downlinks} if downlinks else {}), ids
 
 
-def _downlinks(
-    measured: dict[Ends, tuple[float, float]], access_points: Collection[str]
-) -> list[dict[str, Any]]:
+def _downlinks(measured: Measured, access_points: Collection[str]) -> list[dict[str, Any]]:
     """Only those that differ from the way up, since a schedule assumes that they do not."""
     return [
         {"from": i, "to": p, "reliability": mean}
@@ -132,8 +130,7 @@ def _converter(
         raise table.error(
             None,
             f"{'--radius' if radius else '--beta'} has no effect on measured links. Leave it out; "
-            "or, "
-            f"if these are distances, add {FLAG} sender,receiver,distance.",
+            f"or, if these are distances, add {FLAG} sender,receiver,distance.",
         )
     if measure == "rssi":
         table.note(
@@ -158,26 +155,22 @@ def _converter(
             return float(reliability(np.array(value), radius, wishes.beta or 2.0))
         if value < floor:
             too_faint.append(value)
-        unheard = value == 0
-        return (
-            None if unheard else float(np.interp(value - floor, range(len(BY_SIGNAL)), BY_SIGNAL))
-        )
+        if value == 0:  # nothing was heard
+            return None
+        return float(np.interp(value - floor, range(len(BY_SIGNAL)), BY_SIGNAL))
 
     return convert
 
 
 def _measured(
-    table: Table,
-    layout: Layout,
-    convert: Callable[[Entry], float | None],
-    ids: dict[str, str],
-    known: set[str] | None,
-) -> dict[Ends, tuple[float, float]]:
-    """Each link's mean reliability and spread. It adds every id that it meets to `ids`."""
-    sums: dict[tuple[str, str, float | None], list[float]] = {}  # by channel: rows, and two sums
+    table: Table, layout: Layout, convert: Callable[[Entry], float | None], known: set[str] | None
+) -> tuple[Measured, list[str]]:
+    """And every id that it meets."""
+    ids: dict[str, None] = {}
+    sums: Sums = {}
     spreads, channels = layout.columns.get("reliability_std"), layout.columns.get("channel")
     for entry in layout.entries:
-        row, column = entry.row, entry.column
+        row = entry.row
         sender, receiver = table.spelt(entry.sender), table.spelt(entry.receiver)
         for end in filter(None, (sender, receiver)):
             if known is not None and end not in known:
@@ -185,8 +178,8 @@ def _measured(
                     row,
                     f"id {end!r} is unknown. Add it to the nodes, or name it with --access-point.",
                 )
-            ids.setdefault(end, end)
-        if column < 0:
+            ids[end] = None
+        if entry.column < 0:
             continue
         if (value := convert(entry)) is None or not sender or not receiver:
             table.set_aside("rows with a blank cell", [row.line])
@@ -194,7 +187,7 @@ def _measured(
             table.set_aside("self links", [row.line])
         else:
             channel = None if channels is None else table.number(row, channels, "channel")
-            total = sums.setdefault((ids[sender], ids[receiver], channel), [0, 0.0, 0.0])
+            total = sums.setdefault((sender, receiver, channel), [0, 0.0, 0.0])
             total[0], total[1] = total[0] + 1, total[1] + value
             if spreads is not None and row.get(spreads).lower() != "nan":
                 total[2] += table.number(row, spreads, "reliability_std", True) or 0.0
@@ -203,16 +196,12 @@ def _measured(
                     row, f"it is far past the limit of {limits.LINKS:,} links. Use a part of it."
                 )
     if channels is not None:
-        return _over_channels(table, sums)
-    return {
-        (i, p): (min(total / rows, 1.0), spread / rows)
-        for (i, p, _), (rows, total, spread) in sums.items()
-    }
+        return _over_channels(table, sums), list(ids)
+    means = {(i, p): (min(total / n, 1.0), std / n) for (i, p, _), (n, total, std) in sums.items()}
+    return means, list(ids)
 
 
-def _over_channels(
-    table: Table, sums: dict[tuple[str, str, float | None], list[float]]
-) -> dict[Ends, tuple[float, float]]:
+def _over_channels(table: Table, sums: Sums) -> Measured:
     """A k7 trace has no row for a channel on which nothing arrived.
 
     A row that names no channel stands for all of them.
