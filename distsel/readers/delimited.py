@@ -95,9 +95,8 @@ class Text:
                 cells = line.split() if line.isascii() else re.split(r"[ \t]+", line.strip())
             else:
                 cells = [cell.strip() for cell in line.split(delimiter)]
-            if row := trimmed(
-                number, cells if line.isascii() else [c.strip(UNSEEN) for c in cells]
-            ):
+            cells = cells if line.isascii() else [cell.strip(UNSEEN) for cell in cells]
+            if row := trimmed(number, cells):
                 yield row
 
 

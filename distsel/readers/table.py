@@ -30,13 +30,6 @@ TOTALS = frozenset({"total", "totals", "sum", "mean", "average"})  # a spreadshe
 HEADER_WITHIN = 30  # rows
 HEAD_CELLS = 200_000
 PROGRESS_SECONDS = 1.5
-HOW: dict[str, Any] = {
-    "header": None,
-    "keep_default_na": False,
-    "skip_blank_lines": False,
-    "low_memory": False,
-}
-HOW |= {"skipinitialspace": True, "date_format": "ISO8601"}
 UNPLAIN = re.compile(r"\n\s*(#|//|%|```|[-=_+:]{2})")  # how a comment or a rule starts
 
 
@@ -155,7 +148,12 @@ class Table(Source):
                     dtype={k: kind for k, kind in kinds.items() if kind != "date"},
                     parse_dates=(dates := [k for k in kinds if kinds[k] == "date"]),
                     na_values={k: gaps for k in kinds if kinds[k] is float},
-                    **HOW,
+                    header=None,
+                    keep_default_na=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    low_memory=False,
+                    date_format="ISO8601",
                 ).rename(columns=lambda k: k - left)
                 beside = frame.drop(columns=range(width), errors="ignore").to_numpy()
                 texts = [frame[k] for k in (0, width - 1) if frame[k].dtype.kind == "O"]
@@ -209,9 +207,7 @@ class Table(Source):
         self, roles: str, flag: str, names: Mapping[str, Sequence[str]], numeric: Collection[str]
     ) -> dict[str, int]:
         """The columns as the user lists them. A header is passed over."""
-        known = {
-            spelling: name for name, spellings in names.items() for spelling in (*spellings, name)
-        }
+        known = {word: name for name, spellings in names.items() for word in (*spellings, name)}
         found: dict[str, int] = {}
         for k, role in enumerate(word.strip() for word in roles.lower().split(",")):
             if role != "_" and (role not in known or found.setdefault(known[role], k) != k):
@@ -224,9 +220,8 @@ class Table(Source):
             return not numbers or any(re.match(r"[-+.\u2212NSEW ]*\d", row.get(k)) for k in numbers)
 
         def is_header(row: Row) -> bool:
-            return not has_number(row) and all(
-                row.get(k).lower() not in BLANKS | {"nan"} for k in numbers
-            )
+            gaps = any(row.get(k).lower() in BLANKS | {"nan"} for k in numbers)
+            return not (has_number(row) or gaps)
 
         self.split_header(is_header, has_number)
         width = width_of((self.header, *self.head))
@@ -276,13 +271,9 @@ class Table(Source):
             raise self.error(row, f"{name} is {cell!r}, which is not a finite number. Correct it.")
         return self._fraction(row, column, name, value) if fraction else value
 
-    def in_percent(self, column: int | None) -> bool:
-        heading = self.header.get(column) + self._units.get(column)
-        return "%" in heading or "percent" in heading.lower() or "pct" in heading.lower()
-
     def _fraction(self, row: Row, column: int | None, name: str, value: float) -> float:
-        cell = row.get(column)
-        percent = cell.endswith("%") or self.in_percent(column)
+        cell, heading = row.get(column), self.header.get(column) + self._units.get(column)
+        percent = cell.endswith("%") or re.search("%|percent|pct", heading.lower())
         if value > 1 and not percent:
             hint = f'If the column is in percent, name it "{self.header.get(column) or name} %".'
             raise self.error(row, f"{name} {cell} is above 1. {hint}")
