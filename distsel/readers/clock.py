@@ -32,10 +32,11 @@ class Clock:
         self.dated, self.timed, self.usual = self.times.max() > DATED, timed, 0.0
         self._distinct = np.unique(self.times)
         cells, rows = int(np.count_nonzero(self._changes(self.times))) + 1, len(self._distinct)
-        sensors = int(np.count_nonzero(self.ids[1:] != self.ids[:-1])) + 1
+        starts = np.flatnonzero(self.ids[1:] != self.ids[:-1]) + 1
+        sensors = len(starts) + 1
         if not (interval or hold or (timed and cells < rows * sensors)):
             return
-        series = np.split(self.times, np.flatnonzero(self.ids[1:] != self.ids[:-1]) + 1)
+        series = np.split(self.times, starts)
         steps = [
             x[x > 0] for x in (np.diff(one)[:: 1 + len(one) // 1999].round(6) for one in series)
         ]
@@ -84,11 +85,9 @@ class Clock:
 
     def ticks(self) -> Any:
         """The times of the rows under `hold`, which are no reading's own."""
-        ticks = (
-            np.arange(self.rows.min(), self.rows.max() + 1) * self.step
-            if self.step
-            else pd.unique(np.sort(self.times))
-        )
+        ticks = self._distinct
+        if self.step:
+            ticks = np.arange(self.rows.min(), self.rows.max() + 1) * self.step
         if self.dated and ticks[-1] < 50 * DATED:
             return pd.to_datetime(ticks, unit="s").round("us").astype(str).to_numpy(object)
         return np.array([f"{tick:.15g}" for tick in ticks], dtype=object)
@@ -125,14 +124,11 @@ class Clock:
     def table(self, sensors: int) -> tuple[Vector, Indices]:
         """A row a time and a column a sensor; and each reading's row."""
         distinct = np.unique(self.rows) if self.step else self._distinct
-        if (
-            len(self.rows) % len(distinct)
-            or (self.rows.reshape(-1, len(distinct)) != distinct).any()
-        ):
+        count, values, source = len(distinct), self.values, self._source
+        if len(self.rows) % count or (self.rows.reshape(-1, count) != distinct).any():
             rows = np.searchsorted(distinct, self.rows)
         else:  # every sensor has every row
-            rows = np.resize(np.arange(len(distinct)), len(self.rows))
-        count, values, source = len(distinct), self.values, self._source
+            rows = np.resize(np.arange(count), len(self.rows))
         if self.hold and self.step:
             rows, count = self.rows - distinct[0], int(distinct[-1] - distinct[0]) + 1
         if count * sensors > limits.READINGS:
@@ -174,9 +170,7 @@ def gap_advice(values: Vector, clock: Clock) -> str:
     if not on_change:
         how = "group them by a longer --interval" if clock.timed else "give them times"
         ways.insert(0, f"If the sensors read at different times, {how}.")
-    return f"{'most cells' if share > 0.5 else 'many cells'} are gaps ({share:.0%}). " + " ".join(
-        ways
-    )
+    return f"{'most' if share > 0.5 else 'many'} cells are gaps ({share:.0%}). {' '.join(ways)}"
 
 
 def _phase(turns: Vector) -> tuple[float, float]:
@@ -192,10 +186,8 @@ def _period(series: list[Vector], usual: float) -> float:
     )
     steps, span = steps[steps > 1e-6].round(6), max(one[-1] - one[0] for one in series)
     lengths, counts = np.unique(steps, return_counts=True)
-    if (
-        counts.max(initial=0) > max(0.15 * len(steps), 2)
-        and lengths[counts.argmax()] * FASTER < usual
-    ):
+    is_common = counts.max(initial=0) > max(0.15 * len(steps), 2)
+    if is_common and lengths[counts.argmax()] * FASTER < usual:
         usual = lengths[counts.argmax()]
     rounds = (steps / usual).round()
     near = (rounds >= 1) & (rounds <= 3)

@@ -35,11 +35,8 @@ def check_one_quantity(
     words = list(melter.words)
     columns = [x for x in long if x == FILE or melter.labels.get(x) is not None]
     scores = {x: _score(series, long[x].to_numpy()[series.index], words) for x in columns}
-    units = [
-        x
-        for x in columns
-        if "unit" in x.lower() and all(map(UNIT.fullmatch, melter.labels[x] or "?"))
-    ]
+    units = [x for x in columns if "unit" in x.lower()]
+    units = [x for x in units if all(map(UNIT.fullmatch, melter.labels[x] or "?"))]
     if any(scores.values()):
         column = max(scores, key=lambda x: (bool(scores[x]), x not in units, scores[x]))
         kinds = [words[k] or "(blank)" for k in long[column].unique()]

@@ -71,11 +71,8 @@ class Melter:
             table.set_aside(f"rows that are not of {quantity!r}", lines[~chosen], not others)
 
             cells = block[columns].to_numpy()
-            kept = (
-                (ids >= 0)
-                & chosen[:, None]
-                & (cells != "" if cells.dtype == object else cells == cells)
-            )
+            filled = cells != "" if cells.dtype == object else cells == cells
+            kept = (ids >= 0) & chosen[:, None] & filled
             part = {"when": when, "line": lines[:, None], "id": ids} | labels
             part = {name: np.broadcast_to(x, kept.shape)[kept] for name, x in part.items()}
             part |= self._values(cells[kept], part)
@@ -96,15 +93,10 @@ class Melter:
     def long(self) -> Any:
         """Once only, so that the parts' memory is freed."""
         sizes = [len(part["value"]) for part in self.parts]
-        columns = {
-            name: np.concatenate(
-                [
-                    x.pop(name) if name in x else np.zeros(n, np.int16)
-                    for x, n in zip(self.parts, sizes, strict=True)
-                ]
-            )
-            for name in dict.fromkeys([name for part in self.parts for name in part])
-        }
+        columns = {}
+        for name in dict.fromkeys([name for part in self.parts for name in part]):
+            pairs = zip(self.parts, sizes, strict=True)
+            columns[name] = np.concatenate([x.pop(name, np.zeros(n, np.int16)) for x, n in pairs])
         return pd.DataFrame(columns, copy=False)
 
     def numbered(self, texts: Any) -> Indices:
@@ -116,9 +108,9 @@ class Melter:
         # Categories may come back as numbers, which would make 7 of the id 007.
         odd = (x for x in self._ids.everyone if not re.fullmatch(r"0|[1-9]\d{0,14}", x))
         safe = not any(NUMBER.fullmatch(x) or x.lower() in ("true", "false") for x in odd)
-        types: dict[int, Any] = (
-            {layout.ids: "category"} if isinstance(layout.ids, int) and safe else {}
-        )
+        types: dict[int, Any] = {}
+        if isinstance(layout.ids, int) and safe:
+            types[layout.ids] = "category"
         cells = {row.get(k) for k in layout.values for row in head[:20]}
         if all(map(NUMBER.fullmatch, cells.difference(self._blanks))):
             types |= dict.fromkeys(layout.values, float)

@@ -170,9 +170,7 @@ def _days(texts: list[str], source: Source) -> Vector:
             f"them closest. If they are {rival} first, write them as 2031-03-14."
         )
     days = read[best]
-    if (
-        any(NO_YEAR in x and NO_YEAR not in y for x, y in zip(spelt, texts, strict=True))
-        and rank(best)[1] > 183 * DAY
-    ):
+    yearless = any(NO_YEAR in x and NO_YEAR not in y for x, y in zip(spelt, texts, strict=True))
+    if yearless and rank(best)[1] > 183 * DAY:
         days[days < np.nanmin(days) + 183 * DAY] += 366 * DAY  # the log ran past New Year
     return days
