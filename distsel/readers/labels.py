@@ -30,6 +30,7 @@ def check_one_quantity(
     whole: Source,
     error: Callable[[Any, str], Exception],
     quantity: str | None,
+    may_be_runs: bool,
 ) -> None:
     """`series` is the times, ids and values of `long`, sorted by id and then by time."""
     words = list(melter.words)
@@ -42,6 +43,10 @@ def check_one_quantity(
         kinds = [words[k] or "(blank)" for k in long[column].unique()]
         remedy = "Keep the rows of one." if quantity else "Choose one with --quantity NAME."
         remedy += " If they follow each other, give their times dates." * (column == FILE)
+        remedy += (
+            " If they are runs of one quantity, sort by them, and name the column run."
+            * may_be_runs
+        )
         said = f"readings of one sensor at one time are told apart by {column}: {some(kinds, 12)}."
         raise whole.error(None, f"{said} {remedy}")
     for column in filter(NAMING.search, columns):  # each sensor may have a quantity of its own

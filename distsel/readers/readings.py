@@ -25,6 +25,7 @@ from distsel.readers.found import check_limit
 from distsel.readers.labels import FILE, check_one_quantity
 from distsel.readers.melting import Melter
 from distsel.readers.reading_layouts import FLAG, TIME_PARTS, Ids, Layout, find_layout
+from distsel.readers.runs import join_runs
 from distsel.readers.table import Table
 from distsel.readers.times import are_counts, from_counts, from_dates
 from distsel.text import counted, natural, some
@@ -194,12 +195,14 @@ class _Reader:
         wide = not self._several and (layout.transposed or not isinstance(layout.ids, int))
         self._starts = np.cumsum([0, *map(len, self._seconds)])
         long, timed = self._with_times(long, wide)
+        if by_columns := wide and not layout.transposed:
+            long = join_runs(long, melter, options.interval, whole)
         series = _sorted(long[["time", "id", "value"]])
 
         if self._several:
             names = melter.numbered([name for _, name in self._files])
             long[FILE] = names[np.searchsorted(self._starts, long["when"], "right") - 1]
-        check_one_quantity(long, series, melter, whole, self._error, options.quantity)
+        check_one_quantity(long, series, melter, whole, self._error, options.quantity, by_columns)
         if wide and layout.transposed and (again := long.duplicated(["id", "when"])).any():
             raise self._error(long[again], "id {id!r} is repeated. Keep one row.")
         if options.interval and not timed:

@@ -394,6 +394,88 @@ def test_other_columns_are_no_quantities():
     assert np.array_equal(read(long(heard_twice, "time,id,value,via", "{},{},{},{}")).values, TRUTH)
 
 
+NOISY = TRUTH + _draws.normal(0, 0.3, TRUTH.shape)
+
+
+def in_runs(heading, labels, values=NOISY, time=lambda row: 600 * row):
+    """A wide table whose times start again with each label."""
+    rows = len(values) // len(labels)
+    frame = pd.DataFrame(values, columns=IDS)
+    frame.insert(0, "time", [time(row % rows) for row in range(len(values))])
+    frame.insert(0, heading, np.repeat(labels, rows))
+    return frame
+
+
+RUN_TIMES = {
+    "seconds": lambda row: 600 * row,
+    "of day": lambda row: f"{START + timedelta(minutes=5 * row):%H:%M}",
+    "dates": lambda row: START + timedelta(minutes=10 * row),
+}
+
+
+@pytest.mark.parametrize("time", RUN_TIMES)
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("run", [1, 2, 3]),
+        ("Batch ID", ["x7", "k2"]),
+        ("weekday", ["Mon", "Tue", "Mon", "Tue"]),
+        ("day", [1, 2, 3]),
+        ("trial", range(24)),
+        ("Lauf", ["L1", "L2"]),
+        ("Serie", ["A", "B"]),
+    ],
+)
+def test_runs_of_one_quantity_follow_each_other(heading, labels, time):
+    frame = in_runs(heading, labels, time=RUN_TIMES[time])
+    assert read(frame.to_csv(index=False)).values == pytest.approx(NOISY)
+
+
+@pytest.mark.parametrize(
+    ("heading", "days"),
+    [("day", range(12)), ("date", [f"2031-03-{day + 1:02}" for day in range(12)])],
+)
+def test_a_few_steps_in_each_day_are_no_quantities(heading, days):
+    frame = in_runs(heading, days, time=lambda row: row / 2).rename(columns={"time": "elapsed"})
+    assert read(frame).values == pytest.approx(NOISY)
+    frame[IDS] += 100 * frame[["elapsed"]].to_numpy()
+    assert read(frame).values == pytest.approx(frame[IDS].to_numpy())
+    with pytest.raises(InputError, match="told apart by the column 'kanal'"):
+        read(frame.rename(columns={"elapsed": "kanal"}))
+
+
+def test_runs_are_never_averaged_and_doubtful_ones_get_a_warning():
+    frame = in_runs("run", ["one", "two", "three"])
+    thirds = NOISY.reshape(24, 3, 5).mean(axis=1)
+    assert read(frame, interval=1800).values == pytest.approx(thirds)
+    assert read(frame[::-1].to_csv(index=False), interval=1800).values == pytest.approx(thirds)
+    beside = frame.assign(weather=np.repeat(["wet", "dry", "wet"], 24))
+    assert read(beside).values == pytest.approx(NOISY)
+    heated = NOISY + np.repeat([0, 30], 36)[:, None]
+    for heading, values, doubted in (("run", NOISY, 0), ("run", heated, 1), ("Fall", NOISY, 1)):
+        said = []
+        assert read(in_runs(heading, ["cold", "hot"], values), said).values == pytest.approx(values)
+        assert sum(x.startswith("Warning") and "--quantity" in x for x in said) == doubted
+
+
+@pytest.mark.parametrize("time", RUN_TIMES)
+@pytest.mark.parametrize(
+    ("heading", "labels", "other"),
+    [
+        ("kanal", ["temp", "hum"], 90 - 2 * NOISY[::-1]),
+        ("kanal", ["1", "2"], 90 - 2 * NOISY[::-1]),
+        ("kanal", ["pm25", "pm10"], NOISY + 0.1),
+        ("parameter", ["no2", "o3"], NOISY[::-1]),
+    ],
+)
+def test_quantities_that_follow_each_other_are_no_runs(heading, labels, other, time):
+    frame = in_runs(heading, labels, np.vstack([NOISY, other]), RUN_TIMES[time])
+    for tables in (frame, pd.concat([frame.assign(run=1), frame.assign(run=2)], ignore_index=True)):
+        with pytest.raises(InputError, match=f"'{heading}': {labels[0]}, {labels[1]}.*--quantity"):
+            read(tables)
+    assert read(frame, quantity=labels[0]).values == pytest.approx(NOISY)
+
+
 def test_a_value_column_named_t():
     rows = [(*x, 90 - x[2]) for x in entries()]
     with pytest.raises(InputError, match=r"time,id,value for 't', .* for 'rh'"):
