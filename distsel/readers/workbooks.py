@@ -6,6 +6,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ def workbook(path: Path, kind: str, say: Say) -> Found:
         say(f"{path}: read the sheet {which}. One named {kind} comes first.")
     if tall := sum(area.max_row > area.min_row for area in merged):
         say(f"{path}: a merged cell holds for each of its rows ({counted(tall, 'such cell')}).")
-    return Found("a workbook", _rows(path, sheet, merged), {"unsaved": unsaved})
+    return Found("a workbook", _guarded(path, _rows(sheet, merged)), {"unsaved": unsaved})
 
 
 def _formulas_and_merges(archive: zipfile.ZipFile, member: str) -> tuple[dict[str, int], list[Any]]:
@@ -69,22 +70,31 @@ def _formulas_and_merges(archive: zipfile.ZipFile, member: str) -> tuple[dict[st
     return unsaved, merged
 
 
-def _rows(path: Path, sheet: Any, merged: list[Any]) -> Iterator[Row]:
+def _guarded(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
+    """In batches, since `parsing` would hold back all warnings for as long as it stayed open."""
+
+    def batch() -> list[Row]:
+        with parsing(path, "a workbook"):
+            return list(islice(rows, 1000))
+
+    return chain.from_iterable(iter(batch, []))
+
+
+def _rows(sheet: Any, merged: list[Any]) -> Iterator[Row]:
     """A merged number also holds for each of its columns. Text, or a lone number, is a title."""
     ahead = sorted(merged, key=lambda area: -area.min_row)
     current: list[tuple[Any, Any]] = []  # the ranges that reach this row, with their values
-    with parsing(path, "a workbook"):
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            cells = dict(enumerate(values, 1))
-            while ahead and ahead[-1].min_row == number:
-                current.append((area := ahead.pop(), cells.get(area.min_col)))
-            current = [(area, value) for area, value in current if area.max_row >= number]
-            # A row that is empty but for merged cells is only the lower part of a tall one.
-            filled = sum(value is not None for value in values)
-            for area, value in current if filled else ():
-                across = isinstance(value, int | float) and (filled > 1 or number > area.min_row)
-                last = area.max_col if across else area.min_col
-                cells |= dict.fromkeys(range(area.min_col, last + 1), value)
-            texts = [cell_text(cells.get(k)) for k in range(1, max(cells, default=0) + 1)]
-            if row := trimmed(number, texts):
-                yield row
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells = dict(enumerate(values, 1))
+        while ahead and ahead[-1].min_row == number:
+            current.append((area := ahead.pop(), cells.get(area.min_col)))
+        current = [(area, value) for area, value in current if area.max_row >= number]
+        # A row that is empty but for merged cells is only the lower part of a tall one.
+        filled = sum(value is not None for value in values)
+        for area, value in current if filled else ():
+            across = isinstance(value, int | float) and (filled > 1 or number > area.min_row)
+            last = area.max_col if across else area.min_col
+            cells |= dict.fromkeys(range(area.min_col, last + 1), value)
+        texts = [cell_text(cells.get(k)) for k in range(1, max(cells, default=0) + 1)]
+        if row := trimmed(number, texts):
+            yield row

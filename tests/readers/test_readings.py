@@ -681,3 +681,14 @@ def test_a_table_past_a_limit_is_refused_before_it_is_read(monkeypatch):
     for layout in ("wide", "a row a sensor"):
         with pytest.raises(InputError, match="limit of 200 readings"):
             read(LAYOUTS[layout](entries()))
+
+
+def test_a_workbook_that_is_opened_twice_loses_no_warning(monkeypatch):
+    monkeypatch.setattr("distsel.readers.readings.SHORT_HEAD", 30)
+    monkeypatch.setattr("distsel.readers.table.HEAD_CELLS", 900)
+    early, said = [(START - timedelta(hours=k), "zz", 1) for k in range(50)], []
+    rows = [x for x, k in zip(entries(), _jitter.flat, strict=True) if k > 0.6]
+    pd.DataFrame(early + rows * 3, columns=["when", "who", "x"]).to_excel("r.xlsx", index=False)
+    read([Path("r.xlsx")], said)
+    assert any(x.startswith("Warning") and "no node's: zz" in x for x in said)
+    assert any(x.startswith("Warning") and "cells are gaps" in x for x in said)
