@@ -92,27 +92,27 @@ class Result(Saved):
     @property
     def status(self) -> str:
         """converged, round_limit, infeasible, no_plan or interrupted."""
-        return str(self._upgraded["status"])
+        return str(self._document["status"])
 
     @property
     def objective(self) -> float | None:
         """The unweighted convex cost of the plan; None if there is no plan."""
-        return self._upgraded["objective"]
+        return self._document["objective"]
 
     @property
     def rates(self) -> dict[str, float]:
         """By id, for the sensors that measure."""
-        return dict(self._upgraded["plan"]["rates"])
+        return dict(self._document["plan"]["rates"])
 
     @property
     def scenario(self) -> Scenario:
-        return Scenario(self._upgraded["scenario"])
+        return Scenario(self._document["scenario"])
 
     def to_graph(self) -> nx.DiGraph:
         """Every node, with `role`, `rate` and `pos`; and the plan's links, with `probability`."""
         import networkx as nx
 
-        plan, scenario, graph = self._upgraded["plan"], self.scenario, nx.DiGraph()
+        plan, scenario, graph = self._document["plan"], self.scenario, nx.DiGraph()
         for name in scenario.network.sensor_ids:
             role = plan.get("roles", {}).get(name, "off")
             graph.add_node(name, role=role, rate=plan["rates"].get(name, 0.0))

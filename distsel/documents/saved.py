@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -57,7 +56,7 @@ class Saved:
     def __init__(self, document: Mapping[str, Any]) -> None:
         self._document = dict(document)
 
-    @cached_property
+    @property
     def _upgraded(self) -> Document:
         """What is shown. The document itself stays as it was stored."""
         return upgraded(self.NAME, self._document)

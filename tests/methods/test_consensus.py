@@ -143,7 +143,7 @@ def test_the_round_limit_leaves_an_unverified_plan():
 
 
 @pytest.mark.parametrize(
-    "how", [{"max_rounds": 450}, {"frugal": True, "delay": 35}, {"max_rounds": 650, "fail": "2@99"}]
+    "how", [{"max_rounds": 450}, {"frugal": True, "delay": 35}, {"max_rounds": 550, "fail": "2@99"}]
 )
 def test_the_search_for_a_sparse_plan_ends_within_the_round_limit(how):
     scenario = distsel.random_scenario(sensors=12, side=3, gamma=2, seed=1)

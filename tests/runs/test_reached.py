@@ -22,6 +22,7 @@ def test_an_error_must_stay_low_by_hand():
     errors = [0.05, None, 0.1, 0.005, 0.02, 0.01, 0.0005]
     rounds = list(range(10, 80, 10))
     trace = {"round": rounds, "stage": ["relaxed"] * 7, "error": errors}
+    trace |= dict.fromkeys(("gap", "violation", "disagreement"), errors)
     trace |= {"payload_bytes": [3 * n for n in rounds], "joules": [n / 4 for n in rounds]}
     rows = reached({"trace": trace})
     assert [list(row.values()) for row in rows] == [
@@ -37,7 +38,7 @@ def test_an_error_must_stay_low_by_hand():
 
 
 def test_a_sparse_plan_does_not_undo_what_the_relaxed_stage_reached():
-    whole, relaxed = run(challenges=0), run(relaxed=True)
+    whole, relaxed = run(challenges=0, no_polish=True), run(relaxed=True)
     assert whole["trace"]["error"][-1] > 0.001
     assert rounds_of(whole)[:2] == rounds_of(relaxed)[:2]
     assert 0 < rounds_of(whole)[1] <= rounds_of(whole)[2] <= whole["relaxed"]["rounds"]

@@ -136,7 +136,7 @@ def test_both_engines_write_the_same_files(tmp_path, more):
 def test_compare_draws_a_band_for_a_list_and_refuses_what_is_no_run():
     runs = [distsel.run(chain(5), relaxed=True, channel="lossy", seed=seed) for seed in range(3)]
     figure = distsel.compare({"many": runs, "one": runs[0]})
-    assert [(len(axes.lines), len(axes.collections)) for axes in figure.axes] == [(2, 1)] * 3
+    assert [(len(axes.lines), len(axes.collections)) for axes in figure.axes] == [(2, 2)] * 3
     for wrong in (runs, {"a": "results/a"}, {"a": [runs[0], None]}, {"a": 3}, 3, {}):
         with pytest.raises(distsel.InputError):
             distsel.compare(wrong)
@@ -162,5 +162,5 @@ def test_a_parameter_is_an_axis_of_a_study_from_python(tmp_path, axis):
     slow, quick = study.tables()["summary"]["objective_median"]
     assert quick == alone.objective != slow
     assert len(study.tables()["runs"]["seed"]) == 4
-    assert len(study.figures()["e"].axes[0].collections) == 2
+    assert len(study.figures()["e"].axes[0].collections) == 2 * 2  # a band, and its runs' ends
     assert (tmp_path / "out/e.png").exists()
