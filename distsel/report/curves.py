@@ -28,9 +28,9 @@ AXES = {"rounds": "rounds", "payload_bytes": "payload bytes", "joules": "energy 
 FLOOR, CEILING = 1e-7, 1e2  # an exact zero, and a start with next to no information, are drawn here
 CLIPPED = "Values are clipped: those below 1e-7 are drawn at 1e-7, and those above 100 at 100."
 BANDS = (
-    "Each line is a median, and stops once half its runs have ended; until then, a run that has "
-    "ended counts with its last value. A band spans the runs that are still going, and a dot marks "
-    "where each one ends."
+    "Each line is a median, and stops once half its runs have ended, at the large mark; until "
+    "then, a run that has ended counts with its last value. A band spans the runs that are still "
+    "going, and a dot marks where each one ends."
 )
 MEANINGS = {
     "error": "The error is the larger of the gap to the optimal cost and the constraint violation.",

@@ -31,6 +31,10 @@ FAILED_AUDIT = (
     "these means.",
     "See `verified` and `violation` in runs.csv.",
 )
+SHORTENED = (
+    "The shortened runs cut their search for a sparse plan to end in time, so they look cheaper "
+    "than they are. Raise max_rounds."
+)
 
 
 def study_summary(axes: Sequence[str], summary: Sequence[Row]) -> Parts:
@@ -39,7 +43,7 @@ def study_summary(axes: Sequence[str], summary: Sequence[Row]) -> Parts:
 
 def _means(axes: Sequence[str], summary: Sequence[Row]) -> Parts:
     counts = ["runs", "converged"]
-    troubles = "failed_audit", "round_limit", "infeasible", "failed"
+    troubles = "failed_audit", "shortened", "round_limit", "infeasible", "failed"
     counts += [name for name in troubles if any(row[name] for row in summary)]
     wanted = [*SHOWN, *["error"] * ("round_limit" in counts)]
     shown = [name for name in wanted if any(row[f"{name}_mean"] is not None for row in summary)]
@@ -49,7 +53,8 @@ def _means(axes: Sequence[str], summary: Sequence[Row]) -> Parts:
             [str(row[name]) for name in (*axes, *counts)] + [_spread(row, n) for n in shown]
         )
     means = Table("Means and sample deviations", lines, labels=len(axes))
-    return [means, *FAILED_AUDIT * ("failed_audit" in counts)]
+    notes = [*FAILED_AUDIT * ("failed_audit" in counts), *[SHORTENED] * ("shortened" in counts)]
+    return [means, "", "These are means, with their sample deviations.", *notes]
 
 
 def _spread(row: Row, name: str) -> str:

@@ -17,6 +17,10 @@ from distsel.observing.observer import Trace
 
 SINGLE = 1e-5  # the most that single precision adds to the violation of a computer's plan
 LONG_MESSAGES = " Messages this long seldom arrive whole: try --channel arq with no limit."
+OWN_SOLVER = (
+    " Or your solver has a mistake. If the error stays large, check that it reads heard.links the "
+    "other way round. If the error is small, check self.Y and its link prices."
+)
 PROVED_INFEASIBLE = "The sensors proved that no plan exists. `distsel central` tells why."
 
 
@@ -117,7 +121,9 @@ def _status(
         return "round_limit", (
             f"The round limit of {rounds:,} came before the sensors stopped, so the plan is "
             "unverified. They need more rounds or a larger --tol; or, where the data must cross "
-            "very faint links, --min-reliability." + LONG_MESSAGES * _loses_long_messages(job)
+            "very faint links, --min-reliability."
+            + LONG_MESSAGES * _loses_long_messages(job)
+            + OWN_SOLVER * (job.method not in registry.BUILT_IN)
         )
     if not problem.alive.any():
         return "infeasible", nobody_on(problem)

@@ -9,6 +9,7 @@ from typing import Any
 
 from scipy.stats import binom
 
+from distsel.runs.solving import HURRIED
 from distsel.studies.design import Design
 from distsel.studies.measures import FIRST_MEASURES, LATER_MEASURES, MEASURES, STATUSES, TO_GOALS
 
@@ -58,6 +59,7 @@ def _summarise(rows: list[Row]) -> Row:
         summary[f"{name}_unknown"] = sum(row[name] is None for row in feasible)
     for name, values in columns.items():
         summary[f"{name}_median_low"], summary[f"{name}_median_high"] = median_interval(values)
+    summary["shortened"] = sum(HURRIED in (row["message"] or "") for row in rows)
     return summary
 
 

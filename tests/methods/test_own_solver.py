@@ -96,6 +96,7 @@ def test_no_trick_earns_a_false_proof(trick):
     found = distsel.run(small(), method=Wild, param={"trick": trick}, **options).to_dict()
     assert found["status"] == "round_limit"
     assert "proof" not in found
+    assert "your solver has a mistake" in found["message"]
 
 
 def test_tol_0_runs_to_the_round_limit():

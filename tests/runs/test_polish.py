@@ -31,7 +31,13 @@ def test_a_central_plan_is_polished_unless_the_user_declines(solver):
     )
     assert excess(rough) > 0.2
     assert excess(smooth) < 1e-4
-    assert smooth.to_dict()["audit"]["l0_objective"] <= rough.to_dict()["audit"]["l0_objective"]
+
+
+def test_the_polish_adds_nothing_to_a_plan():
+    scenario = distsel.random_scenario()
+    rough, smooth = (distsel.solve_central(scenario, no_polish=n) for n in (True, False))
+    assert smooth.objective < rough.objective
+    assert set(smooth.to_graph().edges) <= set(rough.to_graph().edges)
 
 
 @pytest.mark.parametrize("method", ["collect", "auction", "proximal", "admm"])

@@ -140,3 +140,12 @@ def test_the_medians_interval_by_hand():
     assert median_interval(range(30, 0, -1)) == (10, 21)
     assert median_interval([1, 2, 3, 4, 5, math.inf]) == (1, math.inf)
     assert median_interval([1, 2, 3, 4, 5]) == median_interval([]) == (None, None)
+
+
+def test_a_search_that_the_round_limit_shortened_is_counted(tmp_path):
+    fixed = "sensors = 12\nside = 3\ngamma = 2\nchallenges = 20"
+    text = f"first_seed = 1\n[fixed]\n{fixed}\n[grid]\nmax_rounds = [450, 20000]"
+    (path := tmp_path / "s.toml").write_text(text)
+    study = distsel.study(path, tmp_path / "out")
+    assert study.tables()["summary"]["shortened"] == [1, 0]
+    assert "Raise max_rounds" in repr(study)
