@@ -59,7 +59,7 @@ def _summarise(rows: list[Row]) -> Row:
         summary[f"{name}_unknown"] = sum(row[name] is None for row in feasible)
     for name, values in columns.items():
         summary[f"{name}_median_low"], summary[f"{name}_median_high"] = median_interval(values)
-    summary["shortened"] = sum(HURRIED in (row["message"] or "") for row in rows)
+    summary["shortened"] = sum(HURRIED in (row.get("message") or "") for row in rows)
     return summary
 
 
