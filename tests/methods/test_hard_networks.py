@@ -103,3 +103,9 @@ def test_late_copies_of_a_faint_link_are_exact_enough_for_a_proof():
     scenario, options = networks.uneven(7099, most=20, thin=True)
     options |= {"relaxed": True, "no_reference": True, "delay": 3, "max_rounds": 7000}
     assert distsel.run(scenario, **options).status == "converged"
+
+
+def test_a_link_that_loses_most_frames_does_not_rest_before_its_ends_agree():
+    scenario = networks.of_kind("30, rate 0.4", 3003)
+    options = {"problem": "ssrls", "relaxed": True, "no_reference": True, "max_rounds": 2000}
+    assert distsel.run(scenario, channel="lossy", **options).status == "converged"

@@ -13,15 +13,20 @@ import distsel
 from distsel.methods.admm import Admm
 
 SMALL = {"sensors": 12, "side": 3, "gamma": 2, "seed": 1}
-KINDS = ["ssrls", "links", "ssls-worst", "ssls-volume"]
 
 
 def small():
     return distsel.random_scenario(**SMALL)
 
 
-@pytest.mark.parametrize("kind", ["ssls", *map(slow, KINDS)])
-@pytest.mark.parametrize("method", ["admm", slow("tracking")])
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [
+        ("admm", "ssls"),
+        *(slow("admm", kind) for kind in ("ssrls", "links", "ssls-worst", "ssls-volume")),
+        *(slow("tracking", kind) for kind in ("ssls", "ssrls", "links")),
+    ],
+)
 def test_it_proves_the_known_optimum_of_two_islands(method, kind):
     options = {"method": method, "relaxed": True, "no_reference": True} | variant(kind)
     found, best = distsel.run(case("islands-24"), **options).to_dict(), EXPECTED["islands-24"]

@@ -117,7 +117,7 @@ def test_the_logs_memory_does_not_grow_with_the_rounds():
     "more",
     [
         ("--frugal",),
-        ("--method=admm", "--relaxed", "--max-rounds=40", "--delay=2", "--awake=0.8"),
+        ("--method=admm", "--relaxed", "--max-rounds=200", "--delay=2", "--awake=0.8"),
     ],
 )
 @pytest.mark.slow

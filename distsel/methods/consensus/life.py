@@ -137,6 +137,8 @@ class Life:
         if passing:
             posts += self._tell_degrees(passing)
         posts += self._poll.posts(passing)
+        if self._poll.has_faint_edges:
+            posts = self._poll.taking_turns(round_, posts)
         if State.STOPPED in self._present:
             *_, running = self._edges_by_state
             posts = [post.only(running[post.edges]) for post in posts]

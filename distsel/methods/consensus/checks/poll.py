@@ -36,6 +36,8 @@ class Poll:
         A report that would change nothing, as from an idle branch, goes as its serial number alone.
         """
         self._block, self._tree, self._lossy = block, tree, settings.lossy
+        self._faint = block.frame_losses > 0.5
+        self.has_faint_edges = bool(self._faint.any())
         self._empty = empty_report(settings)
         self._report = np.dtype([("serial", "<u2"), ("sums", "<f8", self._empty.shape)])
         self.topics = {**orders, "report": self._report, "empty report": np.dtype("<u2")}
@@ -115,6 +117,19 @@ class Poll:
             edges = np.flatnonzero(wanted)
             posts.append(Post(kind, edges, self._orders[kind][owners[edges]], broadcast=True))
         return posts + self._pass_reports() if self._changed or self._lossy else posts
+
+    def taking_turns(self, round_: int, posts: list[Post]) -> list[Post]:
+        """A report fills a frame, so with any other mail it needs two. Where most frames are lost,
+        both would seldom arrive. There the report goes alone, in every other round."""
+        crowded = np.zeros(len(self._faint), dtype=bool)
+        for post in posts:
+            crowded[post.edges] |= self._faint[post.edges] & (post.topic == "report")
+        return [
+            post
+            if post.broadcast or (post.topic == "report") == round_ % 2
+            else post.only(~crowded[post.edges])
+            for post in posts
+        ]
 
     def _pass_reports(self) -> list[Post]:
         self._changed = False

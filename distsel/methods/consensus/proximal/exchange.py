@@ -18,7 +18,9 @@ LINK_SHARE, BROADCAST_SHARE = 0.4, 0.25
 RECENT_SHARE = 0.12
 MEMORY = 0.96  # a round; so a change stays recent for about one period of the restarts
 FADE_AFTER = 20  # rounds since a restart. Only the anchor damps the errors, so they fade with it.
-BUSY = 5  # rounds for which a link speaks after either end has used it, or their prices differ
+# After either end has used a link, or their prices differ, it speaks for at least BUSY rounds, and
+# until the other end has heard it all but one time in 1 / MISS. Reminders mend the rest.
+BUSY, MISS, REMIND_EVERY = 5, 2e-5, 500
 AT_ONE = 1e-3  # prices that differ by less than this share count as the same
 
 
@@ -162,12 +164,14 @@ class Snapshots:
         self._follows = block.peers < block.addresses[block.owners]
         self._record = self.record(topic, agreement.g.shape[1], problem.settings)
         self._resting_in = np.zeros(len(block.owners), dtype=np.intp)  # rounds
+        self._busy = block.tries(1, MISS).clip(BUSY).astype(np.intp)
 
     def send(self) -> list[Post]:
         agreement = self._agreement
         agreement.mine[:] = self._copies[self._sources]
-        self._resting_in = np.where(largest(agreement.mine) > 0, BUSY, self._resting_in - 1)
-        edges = np.flatnonzero(agreement.members & (self._resting_in > 0))
+        self._resting_in = np.where(largest(agreement.mine) > 0, self._busy, self._resting_in - 1)
+        reminding = (self._resting_in % REMIND_EVERY == 1) & agreement.u.any(axis=1)
+        edges = np.flatnonzero(agreement.members & ((self._resting_in > 0) | reminding))
         records = np.empty(len(edges), self._record)
         records["copy"], records["price"] = agreement.mine[edges], agreement.marginal()[edges]
         records["t"] = agreement.t[edges]
@@ -183,7 +187,8 @@ class Snapshots:
             agreement.theirs[edges] = post.records["copy"][:, order]
             marginal[edges] = post.records["price"][:, order]
             at_odds = largest(own + marginal[edges]) > AT_ONE * largest(own)
-            self._resting_in[edges[at_odds | (largest(agreement.theirs[edges]) > 0)]] = BUSY
+            stirred = edges[at_odds | (largest(agreement.theirs[edges]) > 0)]
+            self._resting_in[stirred] = self._busy[stirred]
         agreement.resync(heard, marginal, weight)
         if post and weight:
             led = self._follows[post.edges]
