@@ -107,7 +107,7 @@ def test_the_league_table_by_hand():
     took = [*range(1001, 1029), math.inf, math.inf]
     runs = [blank | {"rounds_to_proof": n, "joules_to_proof": (n - 1000) / 4} for n in took]
     runs += [blank, blank | {"status": "infeasible"}]
-    table = study_summary(["run"], [{"run": "a"} | _summarise(runs)])[2]
+    table = study_summary(["run"], [{"run": "a"} | _summarise(runs)])[4]
     assert table.rows == [
         ["run", "runs", "never", "unknown", "rounds", "worst", "joules", "worst"],
         ["to a proof"],
