@@ -69,7 +69,8 @@ def _execute(arguments: Sequence[str], engine: MpiEngine | None) -> int:
 
             return scenario(given)
         work, kind = COMMANDS[command]
-        output, source = _Output(given, kind), given.pop("scenario", given.pop("result", None))
+        output = _Output(given, kind)
+        source = given.pop("result" if "result" in given else "scenario")
         with Interruption() as interruption:
             return output.deliver(work(source, given, User(interruption, say, flag)))
     except InputError as error:

@@ -132,15 +132,15 @@ class Result(Saved):
         from distsel.report.network import network_figure
         from distsel.report.tradeoff import tradeoff_figure
 
-        figures = {}
-        if "copies" in self._upgraded:
-            figures["consensus"] = consensus_figure(self._upgraded)
-        if "trace" in self._upgraded:
-            figures["convergence"] = convergence_figure(self._upgraded)
-        if "audit" in self._upgraded:
-            figures["network"] = network_figure(self._upgraded, self.scenario)
-        if "tradeoff" in self._upgraded:
-            figures["tradeoff"] = tradeoff_figure(self._upgraded)
+        document, figures = self._upgraded, {}
+        if "copies" in document:
+            figures["consensus"] = consensus_figure(document)
+        if "trace" in document:
+            figures["convergence"] = convergence_figure(document)
+        if "audit" in document:
+            figures["network"] = network_figure(document, self.scenario)
+        if "tradeoff" in document:
+            figures["tradeoff"] = tradeoff_figure(document)
         return figures
 
     def _tables(self) -> Mapping[str, Columns]:

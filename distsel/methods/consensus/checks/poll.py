@@ -123,13 +123,13 @@ class Poll:
         both would seldom arrive. There the report goes alone, in every other round."""
         crowded = np.zeros(len(self._faint), dtype=bool)
         for post in posts:
-            crowded[post.edges] |= self._faint[post.edges] & (post.topic == "report")
-        return [
-            post
-            if post.broadcast or (post.topic == "report") == round_ % 2
-            else post.only(~crowded[post.edges])
-            for post in posts
-        ]
+            if post.topic == "report":
+                crowded[post.edges] = self._faint[post.edges]
+
+        def has_turn(post: Post) -> bool:
+            return post.topic == "report" if round_ % 2 else post.topic != "report"
+
+        return [p if p.broadcast or has_turn(p) else p.only(~crowded[p.edges]) for p in posts]
 
     def _pass_reports(self) -> list[Post]:
         self._changed = False

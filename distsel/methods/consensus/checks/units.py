@@ -60,9 +60,12 @@ class Misfit:
         self._checks += 1
         self._bounds.append(bound)
         quality = units.criterion.quality(information)
-        short = bool(cost < bound and quality < NEARLY)
-        self._shortfalls = shortfalls = [*self._shortfalls, quality - 1][-self._stalled :] * short
-        if len(shortfalls) == self._stalled and shortfalls[-1] > max(shortfalls) / 2:
+        if cost < bound and quality < NEARLY:
+            self._shortfalls.append(quality - 1)
+        else:
+            self._shortfalls = []
+        latest = self._shortfalls[-self._stalled :]
+        if len(latest) == self._stalled and latest[-1] > max(latest) / 2:
             self._checks, self._shortfalls, self._stalled = 0, [], int(LONGER * self._stalled)
             return Units(self._settings, units.whitening, units.rate, DEARER * units.dearness)
         if np.trace(information) > 0 and (not self._best or quality <= max(self._best[0], FAIR)):
