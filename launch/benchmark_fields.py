@@ -9,6 +9,10 @@ of the times is fitted, and the second judges. With `--later FILE` among the fla
 
 from __future__ import annotations
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import shlex
 import subprocess
 import sys

@@ -9,6 +9,10 @@ runs. `--against` names the Python of another version of distsel, whose whole co
 
 from __future__ import annotations
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import argparse
 import subprocess
 import sys
